@@ -11,9 +11,10 @@ from pathlib import Path
 from fadecast.errors import FadecastError
 from fadecast_replay.reading import limits
 from fadecast_replay.reading.batteries import Recording, gather, select
-from fadecast_replay.reading.findings import Finding, NotBatteryDataError, Series, Skips
+from fadecast_replay.reading.findings import Finding, Series, Skips
 from fadecast_replay.reading.formats import read_source
 from fadecast_replay.reading.options import ReadOptions
+from fadecast_replay.reading.refusals import NotBatteryDataError
 from fadecast_replay.reading.sources import list_sources
 
 __all__ = ["ReadOptions", "Recording", "read_paths"]

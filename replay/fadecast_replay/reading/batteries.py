@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from fadecast.errors import FadecastError
 from fadecast.messages import Measurement, Unit
 from fadecast_replay.reading.cells import cells_of
-from fadecast_replay.reading.findings import Finding, NotBatteryDataError, Run, Series, Skips
+from fadecast_replay.reading.findings import Finding, Run, Series, Skips
 from fadecast_replay.reading.options import ReadOptions
+from fadecast_replay.reading.refusals import NotBatteryDataError
 from fadecast_replay.reading.runs import number_cycles
 
 _NAMES_LISTED = 8

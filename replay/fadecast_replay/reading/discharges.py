@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fadecast.errors import FadecastError
-from fadecast_replay.reading.findings import Discharge, NotBatteryDataError
+from fadecast_replay.reading.findings import Discharge
+from fadecast_replay.reading.refusals import NotBatteryDataError
 from fadecast_replay.reading.tables.table import Table
 
 Floats = NDArray[np.float64]

@@ -5,34 +5,24 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import TYPE_CHECKING, NamedTuple, Self
 
-from fadecast.errors import FadecastError
 from fadecast.messages import Measurement
+from fadecast_replay.reading.refusals import NotBatteryDataError
+from fadecast_replay.reading.sources import Source
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
-
-    from fadecast_replay.reading.sources import Source
 
 _SKIPS_LISTED = 20
 
 log = logging.getLogger(__name__)
 
 
-class NotBatteryDataError(FadecastError):
-    """A sound file with nothing to read. In a folder it is skipped, where a damaged one is not."""
-
-
-def damaged(label: str, cause: object) -> FadecastError:
-    reason = " ".join(str(cause).split())[:120] or type(cause).__name__
-    return FadecastError(f"{label} is damaged ({reason}); download or export it again")
-
-
 @dataclass(frozen=True)
 class Series:
     """One battery's measurements, from a file that gives their ages."""
 
-    source: "Source"
+    source: Source
     name: str
     measurements: list[Measurement]
     named_inside: bool = False
@@ -51,7 +41,7 @@ class Discharge(NamedTuple):
 class Run:
     """One export of a cycler. Its cycles get their numbers once the cell's other runs are known."""
 
-    source: "Source"
+    source: Source
     layout: tuple[str, ...]
     discharges: list[Discharge]
     trace: "NDArray[np.float32]"
@@ -72,7 +62,7 @@ class Skips:
     def __init__(self) -> None:
         self._count = 0
 
-    def add(self, source: "Source", error: NotBatteryDataError) -> None:
+    def add(self, source: Source, error: NotBatteryDataError) -> None:
         if source.folder is None:
             raise error
         self._count += 1

@@ -18,7 +18,7 @@ from typing import IO
 
 from fadecast.errors import FadecastError
 from fadecast_replay.reading import limits
-from fadecast_replay.reading.findings import damaged
+from fadecast_replay.reading.refusals import damaged
 
 ZIP_MARK = b"PK\x03\x04"
 _EMPTY_ZIP_MARK = b"PK\x05\x06"

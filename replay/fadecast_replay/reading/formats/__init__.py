@@ -10,9 +10,10 @@ import re
 
 from fadecast.errors import FadecastError
 from fadecast_replay.reading import limits
-from fadecast_replay.reading.findings import Finding, NotBatteryDataError, damaged
+from fadecast_replay.reading.findings import Finding
 from fadecast_replay.reading.formats import battery_archive, json_lines, sheets
 from fadecast_replay.reading.options import ReadOptions
+from fadecast_replay.reading.refusals import NotBatteryDataError, damaged
 from fadecast_replay.reading.sources import ZIP_MARK, Source, unpacking
 from fadecast_replay.reading.tables.text import find_encoding, is_text, lines_of, text_grids
 

@@ -7,9 +7,10 @@ from datetime import datetime
 from functools import partial
 from typing import TYPE_CHECKING
 
-from fadecast_replay.reading.findings import NotBatteryDataError, Run
+from fadecast_replay.reading.findings import Run
 from fadecast_replay.reading.formats.battery_archive import cell_name
 from fadecast_replay.reading.options import ReadOptions
+from fadecast_replay.reading.refusals import NotBatteryDataError
 from fadecast_replay.reading.tables.dates import Times, readings_of
 from fadecast_replay.reading.tables.header import AMP_HOURS, AMPS, SECONDS, VOLTS, Header
 from fadecast_replay.reading.tables.table import Grid, Row, Table

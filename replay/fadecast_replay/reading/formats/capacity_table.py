@@ -13,10 +13,11 @@ from pydantic import TypeAdapter
 from fadecast.errors import FadecastError
 from fadecast.messages import MAX_AGE, Measurement
 from fadecast_replay.reading import limits
-from fadecast_replay.reading.findings import NotBatteryDataError, Series
+from fadecast_replay.reading.findings import Series
 from fadecast_replay.reading.formats.capacity_columns import Columns, named_column, no_such_column
 from fadecast_replay.reading.formats.roles import roles_of
 from fadecast_replay.reading.options import ReadOptions
+from fadecast_replay.reading.refusals import NotBatteryDataError
 from fadecast_replay.reading.tables.header import Header
 from fadecast_replay.reading.tables.table import Grid, Table, is_numeric
 

@@ -10,7 +10,8 @@ from fadecast.messages import Measurement
 from fadecast.payloads import parse_measurements
 from fadecast_replay.reading import limits
 from fadecast_replay.reading.batteries import in_order_of_age
-from fadecast_replay.reading.findings import Finding, NotBatteryDataError, Series, damaged
+from fadecast_replay.reading.findings import Finding, Series
+from fadecast_replay.reading.refusals import NotBatteryDataError, damaged
 from fadecast_replay.reading.sources import Source
 
 _AGES = ("cycle", "day", "time")

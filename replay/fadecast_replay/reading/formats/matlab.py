@@ -12,9 +12,10 @@ from scipy.io import loadmat
 from fadecast.errors import FadecastError
 from fadecast.messages import Measurement
 from fadecast_replay.reading.discharges import Floats
-from fadecast_replay.reading.findings import Finding, NotBatteryDataError, Series, damaged
+from fadecast_replay.reading.findings import Finding, Series
 from fadecast_replay.reading.formats.matlab_checks import check_elements
 from fadecast_replay.reading.formats.nasa_cycles import CURVES, Operation, measure, start_time
+from fadecast_replay.reading.refusals import NotBatteryDataError, damaged
 from fadecast_replay.reading.sources import Source
 from fadecast_replay.reading.tables.dates import readings_of
 

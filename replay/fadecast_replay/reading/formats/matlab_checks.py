@@ -5,7 +5,7 @@ import struct
 import zlib
 
 from fadecast_replay.reading import limits
-from fadecast_replay.reading.findings import damaged
+from fadecast_replay.reading.refusals import damaged
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15

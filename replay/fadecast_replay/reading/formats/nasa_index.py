@@ -5,8 +5,9 @@ import math
 import re
 from typing import TYPE_CHECKING
 
-from fadecast_replay.reading.findings import NotBatteryDataError, Series, damaged
+from fadecast_replay.reading.findings import Series
 from fadecast_replay.reading.options import ReadOptions
+from fadecast_replay.reading.refusals import NotBatteryDataError, damaged
 from fadecast_replay.reading.sources import Source
 from fadecast_replay.reading.tables.header import Header, cell_text, parse_title
 from fadecast_replay.reading.tables.table import Table, find_header

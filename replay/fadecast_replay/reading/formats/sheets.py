@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import islice
 from typing import Protocol
 
-from fadecast_replay.reading.findings import Finding, NotBatteryDataError, Run
+from fadecast_replay.reading.findings import Finding, Run
 from fadecast_replay.reading.formats import (
     arbin,
     battery_archive,
@@ -17,6 +17,7 @@ from fadecast_replay.reading.formats import (
     nasa_index,
 )
 from fadecast_replay.reading.options import ReadOptions
+from fadecast_replay.reading.refusals import NotBatteryDataError
 from fadecast_replay.reading.sources import Source
 from fadecast_replay.reading.tables.header import Header
 from fadecast_replay.reading.tables.table import Grid, Table, find_header

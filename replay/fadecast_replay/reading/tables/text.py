@@ -9,7 +9,7 @@ from itertools import chain
 
 from fadecast.errors import FadecastError
 from fadecast.text import BYTE_ORDER_MARKS
-from fadecast_replay.reading.findings import damaged
+from fadecast_replay.reading.refusals import damaged
 from fadecast_replay.reading.tables.table import Grid, Row
 
 _OTHER_SCRIPTS = ["cp1251", "gb18030", "cp932", "cp949", "cp950", "cp1253"]

@@ -12,7 +12,7 @@ from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum
 
 from fadecast.errors import FadecastError
 from fadecast_replay.reading import limits
-from fadecast_replay.reading.findings import NotBatteryDataError, damaged
+from fadecast_replay.reading.refusals import NotBatteryDataError, damaged
 from fadecast_replay.reading.sources import ZIP_MARK, unpacking
 from fadecast_replay.reading.tables.table import Grid, Row
 
