@@ -7,7 +7,7 @@ from itertools import pairwise
 import pytest
 
 from fadecast import FadecastError, Profile
-from fadecast.daemon.service import NotFoundError
+from fadecast.daemon.app import NotFoundError
 from fadecast.engine.battery import Battery
 from fadecast.errors import RejectedError
 from fadecast.messages import Measurement, SettingsChange

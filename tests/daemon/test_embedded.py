@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from fadecast import FadecastError
-from fadecast.daemon.embedded import find_program
+from fadecast.daemon.mqtt.embedded import find_program
 from tests.support.fleet import assert_retained, embedded_broker_pid, fading, running
 from tests.support.listener import Listener
 

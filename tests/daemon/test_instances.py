@@ -5,7 +5,8 @@ import logging
 import pytest
 
 from fadecast import FadecastError, Profile
-from fadecast.daemon import runner, seats
+from fadecast.daemon import runner
+from fadecast.daemon.mqtt import subscriptions
 from tests.daemon.stream import Stream, assert_receipts_are_stored
 from tests.support.fleet import assert_retained, fading, metric, running, submit
 from tests.support.listener import Listener
@@ -19,7 +20,7 @@ def store(postgres):
 
 @pytest.fixture
 def instance(tmp_path, mosquitto, store, monkeypatch):
-    monkeypatch.setattr(seats, "_DRAINED_AFTER_S", 1.0)
+    monkeypatch.setattr(subscriptions, "_DRAINED_AFTER_S", 1.0)
     return lambda name, **more: running(tmp_path, mosquitto.url, store=store, instance=name, **more)
 
 

@@ -8,10 +8,10 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from fadecast.broker import Broker
-from fadecast.daemon.inlet import Inlet
-from fadecast.daemon.intake import Intake
-from fadecast.daemon.link import MAX_PACKET_BYTES, wait_for
-from fadecast.daemon.outlet import Outlet
+from fadecast.daemon.ingest.batch import BatchWriter
+from fadecast.daemon.mqtt.connection import MAX_PACKET_BYTES, wait_for
+from fadecast.daemon.mqtt.receiver import Receiver
+from fadecast.daemon.mqtt.sender import Sender
 from fadecast.store.records import Query
 from tests.support.fleet import assert_retained, fading, metric, running, submit
 from tests.support.listener import Listener
@@ -26,11 +26,11 @@ def send_while_the_daemon_is_away(folder, url, measurements):
         until(lambda: all(each.is_published() for each in sent))
 
 
-def drive(link, condition):
+def drive(connection, condition):
     def step():
-        link.flush()
-        wait_for([link], [], 0.01)
-        link.read()
+        connection.flush()
+        wait_for([connection], [], 0.01)
+        connection.read()
         return condition()
 
     return until(step)
@@ -49,8 +49,8 @@ def test_receipts_show_what_a_full_queue_dropped(tmp_path, tuned, kept):
 
 
 def test_no_connection_waits_for_nagles_algorithm(mosquitto):
-    with closing(Inlet(Broker.from_url(mosquitto.url), "a", True).open()) as link:
-        assert link.socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
+    with closing(Receiver(Broker.from_url(mosquitto.url), "a", True).open()) as connection:
+        assert connection.socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
 
 
 def test_a_batch_is_never_waited_for_even_with_a_window_of_one(tmp_path):
@@ -68,24 +68,24 @@ def test_a_batch_is_never_waited_for_even_with_a_window_of_one(tmp_path):
 
 def test_acknowledgements_of_an_old_connection_reach_no_new_messages(mosquitto):
     def receive(queued, texts):
-        inlet, taken = Inlet(Broker.from_url(mosquitto.url), "seat", True).open(), []
+        receiver, taken = Receiver(Broker.from_url(mosquitto.url), "seat", True).open(), []
         if not queued:
-            inlet.subscribe(["fadecast/+/measurement"], qos=1)
-            drive(inlet, lambda: not inlet.unanswered)
+            receiver.subscribe(["fadecast/+/measurement"], qos=1)
+            drive(receiver, lambda: not receiver.unanswered)
             with Listener(mosquitto.url) as client:
                 for text in texts:
                     client.send("a", text).wait_for_publish()
-        drive(inlet, lambda: taken.extend(inlet.take()) or len(taken) == len(texts))
+        drive(receiver, lambda: taken.extend(receiver.take()) or len(taken) == len(texts))
         assert [message.payload for message in taken] == texts
-        return inlet
+        return receiver
 
     old = receive(False, [b"old"] * 5)
     mosquitto.kill()
     mosquitto.start()  # It has forgotten all, and numbers its messages from 1 again.
     new = receive(False, [b"new"] * 5)
     old.acknowledge()
-    for inlet in (old, new):
-        inlet.close()
+    for receiver in (old, new):
+        receiver.close()
     receive(True, [b"new"] * 5).close()
 
 
@@ -135,7 +135,7 @@ def test_an_exception_in_the_loop_loses_nothing(tmp_path, mosquitto, monkeypatch
         raise ZeroDivisionError
 
     with running(tmp_path, mosquitto.url) as daemon, Listener(mosquitto.url) as client:
-        monkeypatch.setattr(Intake, "commit", fail_once)
+        monkeypatch.setattr(BatchWriter, "commit", fail_once)
         client.confirm("a", {"cycle": 1, "capacity_ah": 1, "id": 1})
         assert metric(daemon, "messages_received_total", transport="mqtt") == 2
 
@@ -147,7 +147,7 @@ def test_health_watches_the_thread(tmp_path, mosquitto, monkeypatch):
 
     with running(tmp_path, mosquitto.url) as daemon, Listener(mosquitto.url) as client:
         assert daemon.why_unhealthy() == []
-        monkeypatch.setattr(Intake, "commit", end_the_thread)
+        monkeypatch.setattr(BatchWriter, "commit", end_the_thread)
         client.send("a", {"cycle": 1, "capacity_ah": 1})
         assert "restart" in until(daemon.why_unhealthy)[0]
         assert daemon.why_not_ready()
@@ -155,14 +155,14 @@ def test_health_watches_the_thread(tmp_path, mosquitto, monkeypatch):
 
 def test_publishing_never_runs_out_of_packet_numbers(mosquitto):
     answers = []
-    with closing(Outlet(Broker.from_url(mosquitto.url), "a", False, "status").open()) as outlet:
+    with closing(Sender(Broker.from_url(mosquitto.url), "a", False, "status").open()) as sender:
         with mosquitto.frozen():
             for _ in range(66_000):
-                outlet.publish("a", b"", then=answers.append)
-            outlet.flush()
-            assert outlet.lost is None
-            assert outlet.sent < 1000
-        drive(outlet, lambda: len(answers) > 2000)
+                sender.publish("a", b"", then=answers.append)
+            sender.flush()
+            assert sender.lost is None
+            assert sender.sent < 1000
+        drive(sender, lambda: len(answers) > 2000)
     assert all(answers)
 
 
@@ -195,15 +195,15 @@ def test_the_short_cut_reads_messages_as_paho_does(mosquitto, version_5):
         for properties in (None, tagged)
     ]
     sender, taken = broker.client(version_5=True), []
-    with closing(Inlet(broker, "a", version_5).open()) as inlet:
-        inlet.subscribe(["ü/+"], qos=1)
-        drive(inlet, lambda: not inlet.unanswered)
+    with closing(Receiver(broker, "a", version_5).open()) as receiver:
+        receiver.subscribe(["ü/+"], qos=1)
+        drive(receiver, lambda: not receiver.unanswered)
         sender.connect(broker.host, broker.port)
         for topic, payload, qos, properties in sent:
             published = sender.publish(topic, payload, qos, properties=properties)
             while not published.is_published():
                 sender.loop()
-        drive(inlet, lambda: taken.extend(inlet.take()) or len(taken) == len(sent))
+        drive(receiver, lambda: taken.extend(receiver.take()) or len(taken) == len(sent))
         sender.disconnect()
     assert [(m.topic, m.payload, m.qos) for m in taken] == [
         (t, p, min(q, 1)) for t, p, q, _ in sent

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fadecast import FadecastError, Profile
-from fadecast.daemon.address import Address
-from fadecast.daemon.settings import DaemonSettings, find_store, load_settings
+from fadecast.daemon.config.address import Address
+from fadecast.daemon.config.settings import DaemonSettings, find_store, load_settings
 
 DOCS = Path(__file__).parents[2] / "docs" / "configuration.md"
 

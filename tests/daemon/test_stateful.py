@@ -14,7 +14,7 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
-from fadecast.daemon.service import NotFoundError
+from fadecast.daemon.app import NotFoundError
 from fadecast.messages import SettingsChange
 from tests.support.fleet import figures, offline, running, submit
 from tests.support.listener import Listener

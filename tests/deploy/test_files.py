@@ -5,7 +5,7 @@ from pathlib import Path
 import kubernetes_validate
 import yaml
 
-from fadecast.daemon.settings import load_settings
+from fadecast.daemon.config.settings import load_settings
 from tests.deploy.files import DEPLOY, ROOT, moved, run
 from tests.support.needs import program
 

@@ -5,8 +5,8 @@ from contextlib import closing
 
 import pytest
 
-from fadecast.daemon.intake import Intake, Submission
-from fadecast.daemon.ledger import Ledger, NotFoundError, Rules
+from fadecast.daemon.ingest.batch import BatchWriter, Submission
+from fadecast.daemon.ingest.battery_log import BatteryLog, NotFoundError, Rules
 from fadecast.daemon.metrics import Metrics
 from fadecast.daemon.profiles import Profiles
 from fadecast.engine.readings import Reading
@@ -26,19 +26,21 @@ def at(cycle, capacity_ah=1.0, **more):
 class Books:
     def __init__(self, store, max_batteries=1000, max_readings=1000):
         self.store = store
-        self.intake = Intake(store, Rules(PROFILES, max_readings), max_batteries, Metrics())
+        self.writer = BatchWriter(store, Rules(PROFILES, max_readings), max_batteries, Metrics())
 
     def send(self, *contents, battery="a", retained=False):
         """Commits the messages as one batch, and returns their rejection codes."""
         batch = [Submission.parse(battery, json.dumps(c).encode(), retained) for c in contents]
-        self.intake.commit(batch, {})
+        self.writer.commit(batch, {})
         return [each.refusal and each.refusal.code for each in batch]
 
     def patch(self, **change):
-        self.intake.edit("a", lambda ledger: ledger.change_settings(SettingsChange(**change)))
+        self.writer.edit(
+            "a", lambda battery_log: battery_log.change_settings(SettingsChange(**change))
+        )
 
     def delete(self, age):
-        self.intake.edit("a", lambda ledger: ledger.remove_reading(age))
+        self.writer.edit("a", lambda battery_log: battery_log.remove_reading(age))
 
     @property
     def head(self):
@@ -121,11 +123,11 @@ def test_a_retained_delivery_only_fills_what_is_absent_and_was_never_deleted(boo
 
 def test_a_removed_battery_starts_afresh_but_its_revision_goes_on(books):
     books.send(at(1, id="x", group="pack"), at(2))
-    books.intake.edit("a", Ledger.remove)
+    books.writer.edit("a", BatteryLog.remove)
     books.send(at(2), retained=True)
     assert books.held == {}
     with pytest.raises(NotFoundError):
-        books.intake.edit("a", Ledger.remove)
+        books.writer.edit("a", BatteryLog.remove)
     books.send({"day": 1, "capacity_ah": 1.0, "id": "x"})
     assert (books.held, books.head.revision) == ({1: 1.0}, 4)
     assert (books.head.settings.unit, books.head.settings.group) == ("day", None)
@@ -164,7 +166,7 @@ def test_limits_refuse_only_what_is_new(store):
         None,
         "limit_reached",
     ]
-    books.intake.edit("a", Ledger.remove)
+    books.writer.edit("a", BatteryLog.remove)
     assert books.send(at(1), battery="b") == [None]
 
 
@@ -183,7 +185,7 @@ def test_a_failed_batch_leaves_nothing_even_of_its_notes(books):
     batch = [Submission.parse("a", json.dumps(at(1)).encode())]
     books.store.database.run("DROP TABLE notes")
     with pytest.raises(StoreError):
-        books.intake.commit(batch, {"key": "value"})
+        books.writer.commit(batch, {"key": "value"})
     assert books.store.log.heads(["a"]) == {}
 
 

@@ -5,8 +5,8 @@ import random
 from contextlib import contextmanager
 
 from fadecast import Forecaster
-from fadecast.daemon.service import Daemon
-from fadecast.daemon.settings import load_settings
+from fadecast.daemon.app import Daemon
+from fadecast.daemon.config.settings import load_settings
 from tests.support.listener import Listener
 from tests.support.servers import until
 

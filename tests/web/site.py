@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import httpx
 
 from fadecast.cli.serve import serving
-from fadecast.daemon.settings import load_settings
+from fadecast.daemon.config.settings import load_settings
 from tests.support.servers import PATIENCE_S, until
 
 DAY = 86_400

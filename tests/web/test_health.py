@@ -8,8 +8,8 @@ import pytest
 from openapi_spec_validator import validate
 from prometheus_client.parser import text_string_to_metric_families
 
-from fadecast.daemon.service import Daemon
-from fadecast.daemon.settings import load_settings
+from fadecast.daemon.app import Daemon
+from fadecast.daemon.config.settings import load_settings
 from fadecast.errors import FadecastError
 from fadecast.web.server import HttpServer
 from tests.support.needs import program

@@ -18,7 +18,7 @@ def command(
 
     The store is found as 'fadecast serve' finds it. To restore: fadecast migrate FILE TARGET.
     """
-    from fadecast.daemon.settings import find_store
+    from fadecast.daemon.config.settings import find_store
     from fadecast.store.transfer import back_up
 
     place = find_store(config, data_dir=data_dir, store=store)

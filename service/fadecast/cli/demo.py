@@ -45,7 +45,7 @@ def command(
     """
     from fadecast.cli.replay import read_or_simulate
     from fadecast.cli.serve import serving
-    from fadecast.daemon.settings import load_settings
+    from fadecast.daemon.config.settings import load_settings
     from fadecast.engine.profile import Profile
 
     loaded = Profile.load(profile)

@@ -15,8 +15,8 @@ import typer
 from fadecast.errors import FadecastError
 
 if TYPE_CHECKING:
-    from fadecast.daemon.service import Daemon
-    from fadecast.daemon.settings import DaemonSettings
+    from fadecast.daemon.app import Daemon
+    from fadecast.daemon.config.settings import DaemonSettings
 
 log = logging.getLogger(__name__)
 
@@ -30,8 +30,8 @@ class Running(NamedTuple):
 @contextmanager
 def serving(settings: "DaemonSettings", ready_within_s: float = 300.0) -> Iterator[Running]:
     """A daemon in this process, which is ready on entry and stopped on exit."""
-    from fadecast.daemon.service import Daemon
-    from fadecast.sources.extensions import extensions
+    from fadecast.daemon.app import Daemon
+    from fadecast.extensions.configured import extensions
     from fadecast.web.server import HttpServer
 
     integrations = extensions(settings.source, settings.home_assistant, settings.prefix)
@@ -98,7 +98,7 @@ def command(
     for stop_signal in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop_signal, _interrupt)
     with suppress(KeyboardInterrupt):
-        from fadecast.daemon.settings import load_settings
+        from fadecast.daemon.config.settings import load_settings
 
         settings = load_settings(
             config,

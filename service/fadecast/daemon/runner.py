@@ -1,4 +1,4 @@
-"""Runs the worker on its thread, and starts it afresh whenever the store has failed."""
+"""Runs the loop on its thread, and starts it afresh whenever the store has failed."""
 
 import atexit
 import logging
@@ -11,19 +11,20 @@ from contextlib import closing
 
 from fadecast.broker import Broker
 from fadecast.daemon.background import Background
-from fadecast.daemon.extensions import Extension, Extensions
-from fadecast.daemon.forecasting import Forecasting
-from fadecast.daemon.intake import Intake
-from fadecast.daemon.ledger import Rules
+from fadecast.daemon.config.settings import DaemonSettings
+from fadecast.daemon.extension_host import ExtensionHost
+from fadecast.daemon.forecast.cache import FilterCache
+from fadecast.daemon.forecast.publisher import Publisher
+from fadecast.daemon.ingest.batch import BatchWriter
+from fadecast.daemon.ingest.battery_log import Rules
+from fadecast.daemon.loop import Loop, Request
 from fadecast.daemon.metrics import Metrics
-from fadecast.daemon.outlet import Outlet
+from fadecast.daemon.mqtt.sender import Sender
+from fadecast.daemon.mqtt.session import Identity, Session
+from fadecast.daemon.mqtt.topics import Topics
 from fadecast.daemon.profiles import Profiles
-from fadecast.daemon.publisher import Publisher
-from fadecast.daemon.session import Identity, Session
-from fadecast.daemon.settings import DaemonSettings
-from fadecast.daemon.topics import Topics
-from fadecast.daemon.worker import Request, Worker
 from fadecast.errors import FadecastError
+from fadecast.extensions.interface import Extension
 from fadecast.store import schema
 from fadecast.store.records import StoreError
 from fadecast.store.store import Readers, Store, connect
@@ -68,14 +69,14 @@ class Runner:
             store_id, topics = store.notes.get("id") or "", Topics(settings.prefix)
             identity = Identity(broker, topics, store_id, settings.instance, settings.share)
             self._profiles.adopt(store)
-            outlet = identity.open_outlet()
+            sender = identity.open_sender()
         except BaseException:
             store.database.close()
             raise
         self._compiled = self._background.run(self._profiles.warm_up)
         self.store_problem, self._turned_at = None, time.monotonic()
         self._thread = threading.Thread(
-            target=self._run, args=(identity, store, outlet), name="fadecast-loop", daemon=True
+            target=self._run, args=(identity, store, sender), name="fadecast-loop", daemon=True
         )
         self._thread.start()
 
@@ -123,25 +124,25 @@ class Runner:
             return []
         return [f"the daemon's loop has been held up for over {after_s:g} s; check the store"]
 
-    def _run(self, identity: Identity, store: Store | None, outlet: Outlet | None) -> None:
+    def _run(self, identity: Identity, store: Store | None, sender: Sender | None) -> None:
         while store is not None:
             with closing(store.database):
-                self._serve(identity, store, outlet)
-            store, outlet = self._reopen_store(), None
+                self._serve(identity, store, sender)
+            store, sender = self._reopen_store(), None
 
-    def _serve(self, identity: Identity, store: Store, outlet: Outlet | None) -> None:
-        worker = self._worker(identity, store)
-        self.session, self.store_problem = worker.session, None
+    def _serve(self, identity: Identity, store: Store, sender: Sender | None) -> None:
+        loop = self._loop(identity, store)
+        self.session, self.store_problem = loop.session, None
         failure = StoreError("the daemon is stopping; send the same again when it is back")
         try:
-            if outlet is not None:
-                worker.session.begin(outlet)
+            if sender is not None:
+                loop.session.begin(sender)
             while not self._stopping.is_set():
-                worker.turn()
+                loop.turn()
                 self._turned_at = time.monotonic()
             deadline = time.monotonic() + _FINISH_WITHIN_S
-            while not worker.publisher.idle and time.monotonic() < deadline:
-                worker.turn(taking=False)
+            while not loop.publisher.idle and time.monotonic() < deadline:
+                loop.turn(taking=False)
         except StoreError as error:
             failure = error
             self._metrics.store_errors.inc()
@@ -150,7 +151,7 @@ class Runner:
             failure = StoreError(f"the daemon met an error ({error!r}); see its log")
             log.exception("the loop failed, and starts afresh")
         self._refuse_requests(failure)
-        worker.abandon(failure)
+        loop.abandon(failure)
 
     def _refuse_requests(self, failure: StoreError) -> None:
         with self._accepting:
@@ -186,17 +187,17 @@ class Runner:
             raise
         return store
 
-    def _worker(self, identity: Identity, store: Store) -> Worker:
+    def _loop(self, identity: Identity, store: Store) -> Loop:
         settings, profiles, metrics = self._settings, self._profiles, self._metrics
         topics, background = identity.topics, self._background
-        extensions = Extensions(self._extensions, store, topics.prefix, identity.status_topic)
-        forecasting = Forecasting(
-            profiles, self._readers, background, metrics, settings.cached_filters
-        )
-        return Worker(
+        extensions = ExtensionHost(self._extensions, store, topics.prefix, identity.status_topic)
+        cache = FilterCache(profiles, self._readers, background, metrics, settings.cached_filters)
+        return Loop(
             Session(identity, store, background, metrics),
-            Intake(store, Rules(profiles, settings.max_readings), settings.max_batteries, metrics),
-            Publisher(store, forecasting, profiles, topics, extensions, metrics),
+            BatchWriter(
+                store, Rules(profiles, settings.max_readings), settings.max_batteries, metrics
+            ),
+            Publisher(store, cache, profiles, topics, extensions, metrics),
             extensions,
             topics,
             self._requests,

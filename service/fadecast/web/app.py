@@ -13,8 +13,8 @@ from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 from starlette.types import ASGIApp
 
-from fadecast.daemon.service import Daemon
-from fadecast.daemon.settings import DaemonSettings
+from fadecast.daemon.app import Daemon
+from fadecast.daemon.config.settings import DaemonSettings
 from fadecast.messages import Measurement, SettingsChange
 from fadecast.web import schemas
 from fadecast.web.guard import Guard

@@ -8,7 +8,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from fadecast.daemon.service import Daemon
+from fadecast.daemon.app import Daemon
 from fadecast.store.records import Query, StoreError
 
 

@@ -9,7 +9,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from starlette.exceptions import HTTPException
 
-from fadecast.daemon.service import NotFoundError
+from fadecast.daemon.app import NotFoundError
 from fadecast.errors import FadecastError, RejectedError
 from fadecast.messages import Rejection
 from fadecast.store.records import StoreError

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import uvicorn
 
-from fadecast.daemon.address import Address
-from fadecast.daemon.service import Daemon
-from fadecast.daemon.settings import DaemonSettings
+from fadecast.daemon.app import Daemon
+from fadecast.daemon.config.address import Address
+from fadecast.daemon.config.settings import DaemonSettings
 from fadecast.errors import FadecastError
 from fadecast.web.app import application
 

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Path, Query
 
-from fadecast.daemon.service import Daemon
+from fadecast.daemon.app import Daemon
 from fadecast.engine.battery import Point
 from fadecast.engine.remaining import rounded
 from fadecast.messages import MAX_AGE, Forecast, SettingsChange

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from fadecast.daemon.service import NotFoundError
+from fadecast.daemon.app import NotFoundError
 from fadecast.store import records
 from fadecast.web.answers import (
     BrokerAddress,

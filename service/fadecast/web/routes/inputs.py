@@ -13,7 +13,7 @@ from pydantic import BeforeValidator
 from pydantic_core import from_json
 from starlette.requests import ClientDisconnect
 
-from fadecast.daemon.service import Daemon
+from fadecast.daemon.app import Daemon
 from fadecast.messages import MAX_PAYLOAD_BYTES, SettingsChange, Time
 from fadecast.payloads import parse_settings
 from fadecast.web.problems import ProblemError, bad_query

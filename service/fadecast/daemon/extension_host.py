@@ -1,0 +1,109 @@
+"""Runs the extensions' hooks on the loop, and collects what they submit for the next commit."""
+
+import logging
+import time
+from collections.abc import Callable, Sequence
+
+from paho.mqtt.client import topic_matches_sub
+
+from fadecast.daemon.ingest.batch import Submission
+from fadecast.daemon.mqtt.sender import Sender
+from fadecast.errors import RejectedError
+from fadecast.extensions.interface import Extension
+from fadecast.messages import Forecast, Measurement
+from fadecast.payloads import check_battery_id
+from fadecast.store.records import StoreError
+from fadecast.store.store import Store
+
+_NOTE = "extension:"
+_CLAIM = "the extensions"  # With its space, it is no battery's name.
+
+log = logging.getLogger(__name__)
+
+
+class ExtensionHost:
+    """The daemon's side of `fadecast.extensions.interface.Host`."""
+
+    def __init__(
+        self, extensions: Sequence[Extension], store: Store, prefix: str, status_topic: str
+    ) -> None:
+        self.prefix, self.status_topic = prefix, status_topic
+        self.wants_republish = False
+        self._extensions, self._store, self._notes = extensions, store, store.notes
+        self._listening = False
+        self._sender: Sender | None = None
+        self._submitted: list[Submission] = []
+        self._remembered: dict[str, str | None] = {}
+
+    @property
+    def has_work(self) -> bool:
+        return bool(self._submitted or self._remembered)
+
+    def use(self, sender: Sender | None) -> None:
+        if sender is not self._sender:
+            if self._listening:
+                self._store.database.release([_CLAIM])
+            self._sender, self._listening = sender, False
+            self.review()
+
+    def review(self) -> None:
+        """Starts to listen, unless another instance does."""
+        if self._sender and not self._listening and self._store.database.claim([_CLAIM]):
+            self._listening = True
+            # At QoS 0: these values carry no time, so a queue of old ones would mislead.
+            self._sender.subscribe({t for each in self._extensions for t in each.topics}, qos=0)
+            self._each(lambda extension: extension.on_connect(self))
+
+    def hear(self, topic: str, payload: bytes, retained: bool) -> None:
+        def pass_on(extension: Extension) -> None:
+            if any(topic_matches_sub(wanted, topic) for wanted in extension.topics):
+                extension.on_message(self, topic, payload, retained)
+
+        if self._listening:
+            self._each(pass_on)
+
+    def tick(self) -> None:
+        if self._listening:
+            self._each(lambda extension: extension.on_tick(self, time.time()))
+
+    def announce(self, battery: str, forecast: Forecast | None) -> None:
+        if forecast is None:
+            self._each(lambda extension: extension.on_removal(self, battery))
+        else:
+            self._each(lambda extension: extension.on_forecast(self, forecast))
+
+    def take(self) -> tuple[list[Submission], dict[str, str | None]]:
+        taken = self._submitted, self._remembered
+        self._submitted, self._remembered = [], {}
+        return taken
+
+    def publish(self, topic: str, payload: str | bytes, retain: bool = False) -> None:
+        if self._sender is not None:
+            self._sender.publish(topic, payload, retain)
+
+    def submit(self, battery: str, measurements: Sequence[Measurement]) -> None:
+        submission = Submission(battery, measurements)
+        try:
+            check_battery_id(battery)
+        except RejectedError as refusal:
+            submission.refusal = refusal
+        self._submitted.append(submission)
+
+    def remember(self, key: str, value: str | None) -> None:
+        self._remembered[_NOTE + key] = value
+
+    def recall(self, key: str) -> str | None:
+        key = _NOTE + key
+        return self._remembered[key] if key in self._remembered else self._notes.get(key)
+
+    def republish(self) -> None:
+        self.wants_republish = True
+
+    def _each(self, hook: Callable[[Extension], None]) -> None:
+        for extension in self._extensions:
+            try:
+                hook(extension)
+            except StoreError:
+                raise
+            except Exception:
+                log.exception("%s failed, and is passed over", type(extension).__name__)

@@ -1,0 +1,1 @@
+"""From a committed entry to a published forecast."""

@@ -1,0 +1,1 @@
+"""From a message to a committed entry in its battery's log."""

@@ -1,0 +1,1 @@
+"""All that speaks to the broker: connections, subscriptions, topics and the embedded broker."""

@@ -1,0 +1,1 @@
+"""Turns the topics of a battery management system into measurements."""

@@ -1,0 +1,53 @@
+"""The interface between the daemon and an extension.
+
+Every hook runs on the daemon's loop, so it needs no lock and must not block.
+"""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from fadecast.messages import Forecast, Measurement
+
+
+class Host(Protocol):
+    """What an extension may do."""
+
+    prefix: str
+    status_topic: str
+
+    def publish(self, topic: str, payload: str | bytes, retain: bool = False) -> None: ...
+
+    def submit(self, battery: str, measurements: Sequence[Measurement]) -> None:
+        """With no measurements, this only says that the battery was heard from."""
+
+    def remember(self, key: str, value: str | None) -> None:
+        """Commits a value together with what is submitted beside it. None forgets the key."""
+
+    def recall(self, key: str) -> str | None: ...
+
+    def republish(self) -> None:
+        """Has every forecast published again."""
+
+
+class Extension:
+    """Override the hooks that you need.
+
+    One instance of the daemon at a time hears `topics`; any instance may publish a forecast.
+    """
+
+    topics: Sequence[str] = ()
+
+    def on_connect(self, host: Host) -> None:
+        """What was not committed before this is lost, so recall any state afresh."""
+
+    def on_message(self, host: Host, topic: str, payload: bytes, retained: bool) -> None:
+        pass
+
+    def on_tick(self, host: Host, now: float) -> None:
+        pass
+
+    def on_forecast(self, host: Host, forecast: Forecast) -> None:
+        pass
+
+    def on_removal(self, host: Host, battery: str) -> None:
+        pass
