@@ -1,0 +1,124 @@
+"""Counts charge, and learns what the counting needs: the sensor's offset, and its sign."""
+
+import math
+
+from fadecast.engine.telemetry.samples import HOUR_S, NAN, Sample
+
+_SHORTEST_SILENCE_S = 120.0
+_SILENCE = 5.0  # times the usual interval
+
+
+class ChargeCounter:
+    """Integrates the current. Each value holds until the next, as it must if only changes are sent."""
+
+    __slots__ = ("_usual_s", "ah", "after_silence", "current_a", "interval_s", "time")
+
+    def __init__(self) -> None:
+        self.time = self._usual_s = NAN
+        self.ah = self.current_a = self.interval_s = 0.0
+        self.after_silence = False
+        """The latest interval was far longer than this sender's usual one."""
+
+    def take(self, time: float, current_a: float) -> None:
+        interval = time - self.time
+        self.after_silence = False
+        if interval > 0:
+            self.ah += self.current_a * interval / HOUR_S
+            usual = self._usual_s if self._usual_s > 0 else min(interval, HOUR_S / 4)
+            self.after_silence = interval > _SHORTEST_SILENCE_S and interval > _SILENCE * usual
+            self._usual_s = usual + (min(interval, _SILENCE * usual) - usual) / 8
+            self.interval_s = interval
+        else:
+            self.interval_s = 0.0
+        self.time, self.current_a = time, current_a
+
+
+class Offset:
+    """The current that the sensor shows when none flows.
+
+    Whenever the battery is back at the same state of charge, the count should be back too.
+    """
+
+    PRIOR_C = 0.005  # the offset's standard deviation before any is learned, as a C-rate
+    _LEAST_C = 0.0007  # an offset drifts, so it is never known better than this
+    _CLOSURE = 0.02  # how well a return to one state is known, as a share of the capacity
+    _MOST_C = 0.03
+    _KEPT = 0.9  # of the evidence so far, at each return
+
+    __slots__ = ("_mark", "_weight", "_weighted_a")
+
+    def __init__(self) -> None:
+        self._mark: tuple[float, float, float] | None = None
+        self._weight = self._weighted_a = 0.0
+
+    def lose_track(self) -> None:
+        self._mark = None
+
+    def mark(self, time: float, counted_ah: float, level: float, capacity_ah: float) -> None:
+        """Notes the count at a moment when the battery was `level` full, from 0 to 1."""
+        if self._mark is not None and time > self._mark[0]:
+            then, then_ah, then_level = self._mark
+            hours = (time - then) / HOUR_S
+            drift_a = (counted_ah - then_ah - (level - then_level) * capacity_ah) / hours
+            if abs(drift_a) < self._MOST_C * capacity_ah:
+                weight = (hours / self._CLOSURE) ** 2
+                self._weight = self._KEPT * self._weight + weight
+                self._weighted_a = self._KEPT * self._weighted_a + weight * drift_a
+        self._mark = (time, counted_ah, level)
+
+    @property
+    def amperes(self) -> float:
+        return self._weighted_a / (self._weight + self.PRIOR_C**-2)
+
+    @property
+    def error_c(self) -> float:
+        """The standard deviation of `amperes`, as a C-rate."""
+        return math.sqrt(1 / (self._weight + self.PRIOR_C**-2) + self._LEAST_C**2)
+
+
+class Response:
+    """How the voltage and the state of charge answer the current."""
+
+    _SOC_MOVE = 4.0
+    _SURE = 3
+    _STEP = 0.2  # of the largest step in the current so far
+
+    __slots__ = ("_largest_a", "_soc", "_soc_ah", "_soc_votes", "_squares", "_sum", "_volt_votes")
+
+    def __init__(self) -> None:
+        self._soc = self._soc_ah = NAN
+        self._soc_votes = self._volt_votes = 0
+        self._largest_a = self._sum = self._squares = 0.0
+
+    def take(self, before: Sample, sample: Sample, counter: ChargeCounter) -> None:
+        moved = sample.soc_percent - self._soc
+        if counter.after_silence or math.isnan(self._soc):
+            self._soc, self._soc_ah = sample.soc_percent, counter.ah
+        elif abs(moved) >= self._SOC_MOVE:
+            self._soc_votes = self._voted(self._soc_votes, moved * (counter.ah - self._soc_ah))
+            self._soc, self._soc_ah = sample.soc_percent, counter.ah
+        step_a = sample.current_a - before.current_a
+        if abs(step_a) > self._STEP * self._largest_a and not counter.after_silence:
+            product = step_a * (sample.voltage_v - before.voltage_v)
+            if not math.isnan(product):
+                self._largest_a = max(0.99 * self._largest_a, abs(step_a))
+                self._sum = 0.95 * self._sum + product
+                self._squares = 0.95 * self._squares + step_a * step_a
+                # Noise on a steady current must not outvote the real steps.
+                if abs(step_a) > max(abs(sample.current_a), abs(before.current_a)) / 2:
+                    self._volt_votes = self._voted(self._volt_votes, product)
+
+    def _voted(self, votes: int, agreement: float) -> int:
+        most = 2 * self._SURE
+        return max(-most, min(most, votes + (agreement > 0) - (agreement < 0)))
+
+    @property
+    def resistance(self) -> float:
+        return max(self._sum / self._squares, 0.0) if self._squares else 0.0
+
+    @property
+    def is_reversed(self) -> bool:
+        """The state of charge, or failing that the voltage, falls when the current is positive."""
+        if self._soc_votes:
+            return self._soc_votes <= -self._SURE
+        return self._volt_votes <= -self._SURE and self._sum < 0

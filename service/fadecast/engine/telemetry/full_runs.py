@@ -1,0 +1,152 @@
+"""Capacity from the charge that flows between full and empty, which the voltage tells."""
+
+import math
+from typing import Literal, NamedTuple
+
+from fadecast.engine.telemetry.counting import ChargeCounter
+from fadecast.engine.telemetry.samples import HOUR_S, NAN, Run, Sample
+
+# Voltages are in shares of the span from empty to full, and currents in C-rates.
+_NEAR_FULL = 0.03
+_NEAR_EMPTY = 0.08  # the samples seldom catch the very moment of a cut-off
+_MOST_SHORTFALL = 0.06  # of the voltage at full, once the charging current's lift is taken off
+_MOST_RATE_AT_FULL = 0.55
+_MOST_RATE_AT_EMPTY = 0.65
+_MOST_STEADY_RATE = 1.6  # a constant load, as in a capacity test, gives a figure that repeats
+_LEFT_AN_END = 0.15
+
+Fault = Literal["load", "taper"]
+
+
+class _End(NamedTuple):
+    """A moment at full or at empty."""
+
+    is_full: bool
+    time: float
+    ah: float
+    current_a: float
+    shortfall: float = 0.0
+    is_steady: bool = False
+
+
+class FullRuns:
+    """Remembers the last end that the battery was at, and measures when it reaches the other."""
+
+    __slots__ = (
+        "_ah_variance", "_before", "_empty_v", "_from", "_load", "_share_variance", "_span_v",
+        "_tick_v", "_to", "end", "fault", "highest_v", "lowest_v", "was_empty", "was_full",
+    )  # fmt: skip
+
+    def __init__(self, full_v: float, empty_v: float) -> None:
+        self._empty_v, self._span_v = empty_v, full_v - empty_v
+        self._from: _End | None = None
+        self._to: _End | None = None  # full after a charge from empty, while that still goes on
+        self._before = Sample(NAN, 0.0)  # the latest sample with a voltage
+        self._tick_v = math.inf  # the smallest change of the voltage that was seen
+        self._ah_variance = self._share_variance = 0.0
+        self._load = (0.0, 0.0)  # Ah discharged since the last end, and the same times amperes
+        self.end = (NAN, NAN)
+        """The count, and the level from 0 to 1, at the end of the latest run."""
+        self.fault: Fault | None = None
+        """Why the latest run gave nothing."""
+        self.was_full = self.was_empty = False
+        self.lowest_v, self.highest_v = math.inf, -math.inf
+
+    def take(
+        self, before: Sample, sample: Sample, counter: ChargeCounter, resistance: float
+    ) -> Run | None:
+        self._doubt(before, sample, counter, resistance)
+        if before.current_a < 0:
+            ah = -before.current_a * counter.interval_s / HOUR_S
+            self._load = (self._load[0] + ah, self._load[1] - ah * before.current_a)
+        time, current, voltage = sample[:3]
+        if math.isnan(voltage):
+            return None
+        last, self._before = self._before, sample
+        if 0 < abs(voltage - last.voltage_v) < self._tick_v:
+            self._tick_v = abs(voltage - last.voltage_v)
+        self.lowest_v, self.highest_v = min(self.lowest_v, voltage), max(self.highest_v, voltage)
+        level, last_level = self._level(voltage), self._level(last.voltage_v)
+
+        if level >= 1 - _NEAR_FULL:
+            shortfall = max(1 - level + max(current, 0.0) * resistance / self._span_v, 0.0)
+            self._at_full(_End(True, time, counter.ah, max(current, 0.0), shortfall))
+            return None
+        if self._to is not None and (current <= 0 or level < 1 - _LEFT_AN_END):
+            return self._reach(self._to)
+        if level <= 0 and current < 0:
+            return self._at_empty(time, counter.ah, -current)
+        if last_level <= _NEAR_EMPTY and last.current_a < 0 and current > last.current_a / 10:
+            return self._at_empty(time, counter.ah, -last.current_a)
+        return None
+
+    def _level(self, voltage: float) -> float:
+        return (voltage - self._empty_v) / self._span_v
+
+    def _doubt(
+        self, before: Sample, sample: Sample, counter: ChargeCounter, resistance: float
+    ) -> None:
+        """Adds up how much charge may have flowed unseen between two samples."""
+        hours = counter.interval_s / HOUR_S
+        step_a = sample.current_a - before.current_a
+        if not counter.after_silence:
+            self._ah_variance += (step_a * hours) ** 2 / 12
+            return
+        # A sender of changes is silent because nothing changed. Else the battery shows it.
+        lift_v = resistance * step_a
+        moved_v = abs(sample.voltage_v - self._before.voltage_v - lift_v)
+        moved_v -= abs(lift_v) / 2 + min(self._tick_v, self._span_v / 20)
+        moved_soc = abs(sample.soc_percent - before.soc_percent) - 1
+        moved = moved_soc / 100 if moved_soc >= -1 else 4 * moved_v / self._span_v
+        held_ah = abs(before.current_a) * hours
+        if abs(step_a) < abs(before.current_a) / 10:
+            self._ah_variance += (held_ah / 5) ** 2
+        else:
+            self._ah_variance += held_ah**2
+            self._share_variance += 1.0 if math.isnan(moved) else max(moved, 0.0) ** 2
+
+    def _at_full(self, end: _End) -> None:
+        """Of a stay at full, the fullest moment counts."""
+        self.was_full = True
+        if self._from is not None and not self._from.is_full:
+            if self._to is None or end.shortfall <= self._to.shortfall:
+                self._to = end
+        elif self._from is None or end.shortfall <= _NEAR_FULL or end.ah >= self._from.ah:
+            self._start(end)
+
+    def _at_empty(self, time: float, ah: float, load_a: float) -> Run | None:
+        self.was_empty = True
+        discharged, weighted = self._load
+        is_steady = abs(load_a * discharged - weighted) < weighted / 10
+        end = _End(False, time, ah, load_a, is_steady=is_steady)
+        if self._from is not None and self._from.is_full:
+            return self._reach(end)
+        self._start(end)
+        return None
+
+    def _start(self, end: _End) -> None:
+        self._from, self._to = end, None
+        self._ah_variance = self._share_variance = 0.0
+        self._load = (0.0, 0.0)
+
+    def _reach(self, end: _End) -> Run | None:
+        start, ah_variance, share_variance = self._from, self._ah_variance, self._share_variance
+        assert start is not None
+        self._start(end)
+        full, empty = (end, start) if end.is_full else (start, end)
+        capacity = full.ah - empty.ah
+        most_rate = _MOST_STEADY_RATE if empty.is_steady else _MOST_RATE_AT_EMPTY
+        if empty.current_a > most_rate * capacity:
+            self.fault = "load"
+            if not end.is_full:  # The load may ease, and the discharge go on to its real end.
+                self._from, self._ah_variance = start, ah_variance
+                self._share_variance = share_variance
+            return None
+        if full.shortfall > _MOST_SHORTFALL or full.current_a > _MOST_RATE_AT_FULL * capacity:
+            self.fault = "taper"
+            return None
+        self.fault, self.end = None, (end.ah, float(end.is_full))
+        left = (0.01 if empty.is_steady else 0.04) * empty.current_a / capacity
+        variance = ah_variance / capacity**2 + share_variance + (full.shortfall / 2) ** 2 + left**2
+        hours = (end.time - start.time) / HOUR_S
+        return Run(end.time, end.ah - start.ah, hours, 1.0, math.sqrt(variance))
