@@ -8,7 +8,7 @@ from contextlib import closing
 
 import pytest
 
-from fadecast.daemon import runner
+from fadecast.daemon import app
 from fadecast.engine.battery import Battery
 from fadecast.store.records import StoreError
 from fadecast.store.store import connect
@@ -122,7 +122,7 @@ def test_the_store_hangs(tmp_path, mosquitto, postgres, monkeypatch):
     cell, url = fading("a", 20), postgres.new_database()
     with running(tmp_path, mosquitto.url, store=url) as daemon, Listener(mosquitto.url) as client:
         with closing(connect(url)) as rival, rival.writing(), monkeypatch.context() as patch:
-            patch.setattr(runner, "_NOT_READY_AFTER_S", 1.0)
+            patch.setattr(app, "_NOT_READY_AFTER_S", 1.0)
             client.send("a", cell)
             until(lambda: metric(daemon, "messages_received_total", transport="mqtt"))
             until(lambda: "held up" in str(daemon.why_not_ready()))

@@ -5,7 +5,6 @@ import logging
 import pytest
 
 from fadecast import FadecastError, Profile
-from fadecast.daemon import runner
 from fadecast.daemon.mqtt import subscriptions
 from tests.daemon.stream import Stream, assert_receipts_are_stored
 from tests.support.fleet import assert_retained, fading, metric, running, submit
@@ -106,7 +105,9 @@ def test_a_frozen_instance_loses_its_claims(tmp_path, mosquitto, store, instance
     cell = fading("a", 30)
     flags = ["--store", store, "--instance", "frozen"]
     frozen = DaemonProcess(tmp_path, *flags, broker=mosquitto.url)
-    impatient = "import fadecast.daemon.runner as r, fadecast.cli.main as c; r._FROZEN_AFTER_S = 2"
+    impatient = (
+        "import fadecast.daemon.instance as r, fadecast.cli.main as c; r._FROZEN_AFTER_S = 2"
+    )
     frozen.command[1:3] = ["-c", f"{impatient}; c.main()"]
     with frozen, instance("other"), Listener(mosquitto.url) as client:
         client.confirm("a", cell[0])
@@ -134,7 +135,7 @@ def test_the_newer_profile_wins_during_a_rolling_upgrade(tmp_path, mosquitto, in
 
 
 def test_instances_that_cannot_work_together_are_refused(tmp_path, store, instance, monkeypatch):
-    monkeypatch.setattr(runner, "_NAME_FREED_WITHIN_S", 0)
+    monkeypatch.setattr("fadecast.daemon.instance._NAME_FREED_WITHIN_S", 0)
     with instance("one"), pytest.raises(FadecastError, match="its own --instance"), instance("one"):
         pass
     with (

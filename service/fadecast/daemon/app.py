@@ -1,34 +1,48 @@
-"""The daemon as the web layer and the command line see it. Any thread may call any method."""
+"""The daemon: opens the store, runs the loop on a thread, and restarts it if the store fails."""
 
+import atexit
+import logging
+import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
+from fadecast.daemon.background import Background
 from fadecast.daemon.config.settings import DaemonSettings
-from fadecast.daemon.forecast import filters
+from fadecast.daemon.context import Context
 from fadecast.daemon.ingest.batch import Submission
 from fadecast.daemon.ingest.battery_log import BatteryLog, NotFoundError
-from fadecast.daemon.loop import Request
-from fadecast.daemon.metrics import FleetCollector, Metrics
+from fadecast.daemon.instance import join_store
+from fadecast.daemon.loop import Loop
+from fadecast.daemon.metrics import FleetCollector
 from fadecast.daemon.mqtt.embedded import EmbeddedBroker
+from fadecast.daemon.mqtt.sender import Sender
+from fadecast.daemon.mqtt.session import Identity, Session
 from fadecast.daemon.mqtt.topics import Topics
 from fadecast.daemon.profiles import Profiles
-from fadecast.daemon.runner import Runner
-from fadecast.engine.battery import Battery, Point
-from fadecast.engine.readings import Settings
-from fadecast.errors import RejectedError
+from fadecast.daemon.queries import Queries
+from fadecast.daemon.requests import Action, Requests
+from fadecast.errors import FadecastError, RejectedError
 from fadecast.extensions.interface import Extension
-from fadecast.messages import BATTERY_ID, Forecast, SettingsChange
+from fadecast.messages import BATTERY_ID, SettingsChange
+from fadecast.store import schema
 from fadecast.store.checkpoints import checkpointing
 from fadecast.store.folder import locked_folder
-from fadecast.store.records import Head, Page, Query
-from fadecast.store.store import Readers, Store
+from fadecast.store.records import StoreError
+from fadecast.store.store import Readers, Store, connect
 
 __all__ = ["Daemon", "NotFoundError", "Outcome"]
 
 _LISTED_WITHIN_S = 0.25
+_RETRY_AFTER_S = 1.0
+_NOT_READY_AFTER_S = 10.0
+_UNHEALTHY_AFTER_S = 120.0
+
+_Result = TypeVar("_Result")
+
+log = logging.getLogger(__name__)
 
 
 class Outcome(NamedTuple):
@@ -38,46 +52,91 @@ class Outcome(NamedTuple):
     revision: int
 
 
-class Daemon:
-    """Making one opens the store. `start` connects it, and `stop` must follow either way."""
+class Daemon(Queries):
+    """Making one opens the store. `start` connects it, and `stop` must follow either way.
+
+    Any thread may call any method.
+    """
 
     def __init__(self, settings: DaemonSettings, extensions: Sequence[Extension] = ()) -> None:
+        super().__init__(Readers(settings.place), Profiles(settings.profile, settings.warn_within))
         self.settings = settings
         self.status_topic = Topics(settings.prefix).status(settings.instance)
         self.broker = settings.broker_access()
-        self._profiles = Profiles(settings.profile, settings.warn_within)
         self.profiles = self._profiles.by_name
-        self._metrics = Metrics()
-        self.registry = self._metrics.registry
-        self._readers = Readers(settings.place)
         with ExitStack() as opened:
             if settings.store is None or settings.broker is None:
                 opened.enter_context(locked_folder(settings.data_dir))
-            self._runner = Runner(
-                settings, self._profiles, extensions, self._readers, self._metrics
-            )
+            with closing(connect(settings.place)) as database:
+                schema.prepare(database)
             if isinstance(settings.place, Path):
                 opened.enter_context(checkpointing(settings.place))
             self._opened = opened.pop_all()
+        self._background = Background()
+        self.context = Context(
+            settings, self._profiles, extensions, self._readers, self._background
+        )
+        self._metrics, self.registry = self.context.metrics, self.context.metrics.registry
+        self._requests = Requests(self._background.wake)
+        self._stopping = threading.Event()
+        self._thread: threading.Thread | None = None
+        self._session: Session | None = None
+        self._turned_at = time.monotonic()
         self._watch()
 
     def start(self) -> None:
         """Returns once the broker is reached. `why_not_ready` tells what is still to come."""
-        if self.settings.broker is None:
-            embedded = EmbeddedBroker(self.settings.listen, self.settings.data_dir, self.broker)
+        settings = self.settings
+        if settings.broker is None:
+            embedded = EmbeddedBroker(settings.listen, settings.data_dir, self.broker)
             self.broker = self._opened.enter_context(embedded)
-        self._runner.start(self.broker)
+        store = join_store(settings, self._profiles)
+        try:
+            store_id, topics = store.notes.get("id") or "", Topics(settings.prefix)
+            identity = Identity(self.broker, topics, store_id, settings.instance, settings.share)
+            self._profiles.adopt(store)
+            sender = identity.open_sender()
+        except BaseException:
+            store.database.close()
+            raise
+        self.context.compiled = self._background.run(self._profiles.warm_up)
+        self._requests.refusal, self._turned_at = None, time.monotonic()
+        self._thread = threading.Thread(
+            target=self._run, args=(identity, store, sender), name="fadecast-loop", daemon=True
+        )
+        self._thread.start()
 
     def stop(self) -> None:
         with self._opened:
-            self._runner.stop()
+            self._stopping.set()
+            self._background.wake()
+            if self._thread is not None:
+                self._thread.join(_NOT_READY_AFTER_S)
+                if not self.context.compiled.done():
+                    atexit.register(_halt_the_compiler)
+            self._background.close()
             self._readers.close()
 
     def why_unhealthy(self) -> list[str]:
-        return self._runner.why_unhealthy()
+        if self._thread is None or self._stopping.is_set():
+            return []
+        if not self._thread.is_alive():
+            return ["the daemon's loop has ended; restart the daemon"]
+        return self._stalled(_UNHEALTHY_AFTER_S)
 
     def why_not_ready(self) -> list[str]:
-        return self._runner.why_not_ready()
+        session = self._session
+        reasons = [
+            None if self.context.compiled.done() else "the engine is being compiled",
+            self._requests.refusal or (session.problem if session else "not yet connected"),
+            "the daemon is stopping" if self._stopping.is_set() else None,
+        ]
+        stalled = self.why_unhealthy() or self._stalled(_NOT_READY_AFTER_S)
+        return [reason for reason in reasons if reason] + stalled
+
+    def on_loop(self, job: Callable[[Loop], _Result]) -> _Result:
+        """Runs a short job on the loop, which alone writes to the store, and waits for it."""
+        return cast(_Result, self._ask(job))
 
     def submit(self, battery: str, payload: bytes) -> Outcome:
         """Takes a measurement or an array, and returns after the commit."""
@@ -86,11 +145,11 @@ class Daemon:
         if submission.refusal is not None:
             self._metrics.rejected[submission.refusal.code].inc()
             raise submission.refusal
-        revision = self._runner.ask(Request(battery, submission))
+        self._ask(submission)
         if submission.refusal is not None:
             raise submission.refusal
-        self._let_lists_catch_up(battery, revision)
-        return Outcome(submission.ids, submission.stored, revision)
+        self._let_lists_catch_up(battery, submission.revision)
+        return Outcome(submission.ids, submission.stored, submission.revision)
 
     def change_settings(self, battery: str, change: SettingsChange) -> None:
         self._edit(battery, lambda battery_log: battery_log.change_settings(change))
@@ -101,49 +160,11 @@ class Daemon:
     def remove(self, battery: str) -> None:
         self._edit(battery, BatteryLog.remove)
 
-    def forecast(self, battery: str) -> Forecast:
-        """Of the newest revision, even where the loop has yet to get to it."""
-        with self._looking_at(battery) as (store, head):
-            saved = (
-                store.forecasts.get(battery) if head.forecast_revision == head.revision else None
-            )
-            return saved or self._current(store, head).forecast(battery, head.revision)
-
-    def battery(self, battery: str) -> Battery:
-        """An up-to-date filter that is the caller's alone."""
-        with self._looking_at(battery) as (store, head):
-            return self._current(store, head)
-
-    def history(self, battery: str) -> list[Point]:
-        with self._looking_at(battery) as (store, head):
-            readings = store.log.readings(battery, head.revision)
-        return Battery.history(self._profiles.named(head.settings.profile), head.settings, readings)
-
-    def settings_of(self, battery: str) -> Settings:
-        with self._looking_at(battery) as (_, head):
-            return head.settings
-
-    def seen_at(self, battery: str) -> float:
-        with self._looking_at(battery) as (_, head):
-            return head.seen_at
-
-    def page(self, query: Query) -> Page:
-        with self._readers.borrow() as store:
-            return store.forecasts.page(query)
-
-    def counts(self) -> dict[str, int]:
-        with self._readers.borrow() as store:
-            return store.forecasts.count_by_status()
-
-    def groups(self) -> dict[str, dict[str, int]]:
-        with self._readers.borrow() as store:
-            return store.forecasts.count_by_group()
-
     def _edit(self, battery: str, change: Callable[[BatteryLog], None]) -> None:
         if not BATTERY_ID.fullmatch(battery):
             raise NotFoundError.battery(battery)
         try:
-            revision = self._runner.ask(Request(battery, change))
+            revision = self.on_loop(lambda loop: loop.edit(battery, change))
         except RejectedError as refusal:
             self._metrics.rejected[refusal.code].inc()
             raise
@@ -159,38 +180,77 @@ class Daemon:
                 if store.log.heads([battery])[battery].forecast_revision >= revision:
                     return
 
-    @contextmanager
-    def _looking_at(self, battery: str) -> Iterator[tuple[Store, Head]]:
-        if BATTERY_ID.fullmatch(battery):
-            with self._readers.borrow() as store, store.database.reading():
-                head = store.log.heads([battery]).get(battery)
-                if head is not None and head.readings:
-                    yield store, head
-                    return
-        raise NotFoundError.battery(battery)
+    def _ask(self, action: Action) -> object:
+        if stalled := self._stalled(_NOT_READY_AFTER_S):  # Else requests would pile up.
+            raise StoreError(self._requests.refusal or stalled[0])
+        return self._requests.ask(action)
 
-    def _current(self, store: Store, head: Head) -> Battery:
-        behind = filters.restored(store, self._profiles, head)
-        current = behind and filters.advanced(store, self._profiles, head, behind)
-        return (current or filters.rebuilt(store, self._profiles, head)).battery
+    def _stalled(self, after_s: float) -> list[str]:
+        if self._thread is None or time.monotonic() < self._turned_at + after_s:
+            return []
+        return [f"the daemon's loop has been held up for over {after_s:g} s; check the store"]
+
+    def _run(self, identity: Identity, store: Store | None, sender: Sender | None) -> None:
+        while store is not None:
+            with closing(store.database):
+                self._serve(identity, store, sender)
+            store, sender = self._reopen_store(), None
+
+    def _serve(self, identity: Identity, store: Store, sender: Sender | None) -> None:
+        loop = Loop(self.context, identity, store, self._requests)
+        self._session, self._requests.refusal = loop.session, None
+        failure = StoreError("the daemon is stopping; send the same again when it is back")
+        try:
+            if sender is not None:
+                loop.session.begin(sender)
+            while not self._stopping.is_set():
+                loop.turn()
+                self._turned_at = time.monotonic()
+            loop.finish()
+        except StoreError as error:
+            failure = error
+            self._metrics.store_errors.inc()
+            log.error("%s; measurements wait at the broker until then", error)
+        except Exception as error:
+            failure = StoreError(f"the daemon met an error ({error!r}); see its log")
+            log.exception("the loop failed, and starts afresh")
+        loop.abandon(failure)
+
+    def _reopen_store(self) -> Store | None:
+        """None if the daemon is stopped first."""
+        while not self._stopping.wait(_RETRY_AFTER_S):
+            self._turned_at = time.monotonic()
+            self._readers.close()
+            try:
+                store = join_store(self.settings, self._profiles)
+            except FadecastError as error:
+                self._requests.refusal = str(error)
+            else:
+                log.info("the store %s works again", store.database.label)
+                return store
+        return None
 
     def _watch(self) -> None:
-        runner, watch = self._runner, self._metrics.watch
-
         def connected() -> bool:
-            return bool((session := runner.session) and session.sender)
+            return bool(self._session and self._session.sender)
 
         def subscribed() -> bool:
-            return bool(
-                (session := runner.session)
-                and (subscriptions := session.subscriptions)
-                and subscriptions.subscribed
-            )
+            subscriptions = self._session.subscriptions if self._session else None
+            return subscriptions is not None and subscriptions.subscribed
 
-        watch("ready", "the daemon is ready", lambda: not runner.why_not_ready())
-        watch("store_writable", "the store takes writes", lambda: runner.store_problem is None)
+        watch = self._metrics.watch
+        watch("ready", "the daemon is ready", lambda: not self.why_not_ready())
+        watch("store_writable", "the store takes writes", lambda: self._requests.refusal is None)
         watch("broker_connected", "the broker is connected", connected)
         watch("intake_held", "this instance holds a subscription to measurements", subscribed)
         self.registry.register(
             FleetCollector(self._readers, lambda: time.time() - self.settings.stale_after_s)
         )
+
+
+def _halt_the_compiler() -> None:
+    """Takes LLVM's lock for good. An exit while another thread is inside LLVM can abort."""
+    from llvmlite.binding import ffi
+
+    if lock := getattr(ffi.lib, "_lock", None):
+        lock.__enter__()

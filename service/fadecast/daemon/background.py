@@ -12,9 +12,9 @@ _Result = TypeVar("_Result")
 
 class Background:
     def __init__(self) -> None:
-        self._heard, self._rung = socket.socketpair()
-        self._heard.setblocking(False)
-        self._rung.setblocking(False)
+        self._reader, self._writer = socket.socketpair()
+        self._reader.setblocking(False)
+        self._writer.setblocking(False)
 
     def run(self, work: Callable[[], _Result]) -> Future[_Result]:
         future: Future[_Result] = Future()
@@ -31,16 +31,16 @@ class Background:
         return future
 
     def wake(self) -> None:
-        with suppress(OSError):  # full, so it rings already; or closed, so nobody sleeps
-            self._rung.send(b".")
+        with suppress(OSError):  # A full socket wakes the loop anyway; a closed one has no loop.
+            self._writer.send(b".")
 
     def fileno(self) -> int:
-        return self._heard.fileno()
+        return self._reader.fileno()
 
-    def hush(self) -> None:
+    def drain(self) -> None:
         with suppress(BlockingIOError):
-            self._heard.recv(4096)
+            self._reader.recv(4096)
 
     def close(self) -> None:
-        self._heard.close()
-        self._rung.close()
+        self._reader.close()
+        self._writer.close()

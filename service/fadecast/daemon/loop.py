@@ -5,75 +5,97 @@ than the work itself, and one thread can decide exactly what goes first.
 """
 
 import time
-from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
-from fadecast.daemon.background import Background
+from fadecast.daemon.context import Context
 from fadecast.daemon.extension_host import ExtensionHost
+from fadecast.daemon.forecast.cache import FilterCache
 from fadecast.daemon.forecast.publisher import Publisher
 from fadecast.daemon.ingest.batch import BatchWriter, Submission
-from fadecast.daemon.ingest.battery_log import BatteryLog
-from fadecast.daemon.metrics import Metrics
+from fadecast.daemon.ingest.battery_log import BatteryLog, Rules
 from fadecast.daemon.mqtt.connection import Connection, wait_for
 from fadecast.daemon.mqtt.sender import Sender
-from fadecast.daemon.mqtt.session import Session
-from fadecast.daemon.mqtt.topics import Topics
+from fadecast.daemon.mqtt.session import Identity, Session
+from fadecast.daemon.requests import Request, Requests
 from fadecast.errors import FadecastError
 from fadecast.messages import Receipt, Rejection
 from fadecast.store.records import StoreError
+from fadecast.store.store import Store
 
-_REVIEW_EVERY_S = 0.25
-_TICK_EVERY_S = 1.0
+_FINISH_WITHIN_S = 2.0
 # A batch this large means a backlog. Forecasts then get only a share of the time.
 _BACKLOG_BATCH = 16
 _BACKLOG_OVER_AFTER_S = 0.003
 _FORECAST_SHARE = 0.1
 
 
-@dataclass
-class Request:
-    """A submission or an edit from another thread, which waits for the battery's revision."""
-
-    battery: str
-    action: Submission | Callable[[BatteryLog], None]
-    answer: Future[int] = field(default_factory=Future)
+@dataclass(slots=True)
+class _Timer:
+    every_s: float
+    job: Callable[[], None]
+    due_at: float
 
 
-@dataclass
 class Loop:
     """Lasts as long as one connection to the store."""
 
-    session: Session
-    writer: BatchWriter
-    publisher: Publisher
-    extensions: ExtensionHost
-    topics: Topics
-    requests: deque[Request]
-    background: Background
-    metrics: Metrics
-    compiled: Future[None]
-    _taken: list[Request] = field(default_factory=list)
-    _answers_queued: tuple[Sender, int] | None = None
-    _review_at: float = 0.0
-    _tick_at: float = 0.0
-    _backlog_until: float = 0.0
-    _forecast_at: float = 0.0
+    def __init__(
+        self, context: Context, identity: Identity, store: Store, requests: Requests
+    ) -> None:
+        settings, profiles, metrics = context.settings, context.profiles, context.metrics
+        self.context, self.store, self.topics = context, store, identity.topics
+        self.session = Session(identity, store, context.background, metrics)
+        rules = Rules(profiles, settings.max_readings)
+        self.writer = BatchWriter(store, rules, settings.max_batteries, metrics)
+        self.extensions = ExtensionHost(
+            context.extensions, store, settings.prefix, identity.status_topic
+        )
+        cache = FilterCache(
+            profiles, context.readers, context.background, metrics, settings.cached_filters
+        )
+        self.publisher = Publisher(store, cache, profiles, self.topics, self.extensions, metrics)
+        self._requests = requests
+        self._taken: list[Request] = []
+        self._answers_queued: tuple[Sender, int] | None = None
+        self._backlog_until = self._forecast_at = self._timers_due_at = 0.0
+        self._timers: list[_Timer] = []
+        self.every(0.25, self.session.review)
+        self.every(0.25, self.extensions.review)
+        self.every(1.0, self.extensions.tick)
+        if store.database.shared:
+            # The first wait lets the other instances reconnect after an outage.
+            self.every(4.0, lambda: profiles.take_back(store), first_after_s=4.0)
+
+    def every(self, seconds: float, job: Callable[[], None], first_after_s: float = 0.0) -> None:
+        """Runs a short job regularly. It may write to the store, and must not block."""
+        self._timers.append(_Timer(seconds, job, time.monotonic() + first_after_s))
 
     def turn(self, taking: bool = True) -> None:
         batch = self._receive(self._wait(taking), taking)
         self._keep_up()
         self._commit(batch)
-        if (
-            len(batch) > 1
-        ):  # A lone message's receipt waits for its forecast, to wake the broker once.
+        # A lone message's receipt waits for its forecast, so that both go out in one write.
+        if len(batch) > 1:
             self._flush()
         self._forecast()
         self._flush()
 
+    def edit(self, battery: str, change: Callable[[BatteryLog], None]) -> int:
+        """Commits one change, and returns the battery's revision."""
+        revision = self.writer.edit(battery, change)
+        self.publisher.changed(battery, time.monotonic())
+        return revision
+
+    def finish(self) -> None:
+        """Takes no more from the broker, and publishes for a moment what is committed."""
+        deadline = time.monotonic() + _FINISH_WITHIN_S
+        while not self.publisher.idle and time.monotonic() < deadline:
+            self.turn(taking=False)
+
     def abandon(self, error: StoreError) -> None:
         """Nothing uncommitted was acknowledged, so the broker will deliver it again."""
+        self._requests.refuse_all(error)
         for request in self._taken:
             if not request.answer.done():
                 request.answer.set_exception(error)
@@ -81,31 +103,30 @@ class Loop:
 
     def _wait(self, taking: bool) -> list[object]:
         now = time.monotonic()
-        wake_at = self._review_at
-        if self.requests or self.extensions.has_work:
+        wake_at = self._timers_due_at
+        if self._requests or self.extensions.has_work:
             wake_at = now
-        elif self.publisher.has_work and self.compiled.done():
+        elif self.publisher.has_work and self.context.compiled.done():
             wake_at = min(wake_at, self._backlog_until, self._forecast_at)
         # A receiver that is owed acknowledgements is not read, so the backlog stays at the broker.
         connections: list[Connection] = [i for i in self.session.receivers if taking and not i.owes]
         connections += [self.session.sender] if self.session.sender else []
-        readable = wait_for(connections, [self.background], max(0.0, wake_at - now))
-        if self.background in readable:
-            self.background.hush()
+        readable = wait_for(connections, [self.context.background], max(0.0, wake_at - now))
+        if self.context.background in readable:
+            self.context.background.drain()
         return readable
 
     def _keep_up(self) -> None:
         session, now = self.session, time.monotonic()
-        if now >= self._review_at:
-            self._review_at = now + _REVIEW_EVERY_S
-            session.review()
-            self.extensions.review()
+        if now >= self._timers_due_at:
+            for timer in self._timers:
+                if now >= timer.due_at:
+                    timer.due_at = now + timer.every_s
+                    timer.job()
+            self._timers_due_at = min(timer.due_at for timer in self._timers)
         session.advance()
         self.publisher.use(session.sender)
         self.extensions.use(session.sender)
-        if now >= self._tick_at:
-            self._tick_at = now + _TICK_EVERY_S
-            self.extensions.tick()
         if self.extensions.wants_republish:
             self.extensions.wants_republish = False
             self.publisher.republish()
@@ -126,7 +147,7 @@ class Loop:
                     if m.payload
                 ]
         if batch:
-            self.metrics.received["mqtt"].inc(len(batch))
+            self.context.metrics.received["mqtt"].inc(len(batch))
         return batch
 
     def _hear(self, topic: str, payload: bytes, retained: bool) -> None:
@@ -136,10 +157,12 @@ class Loop:
         self.extensions.hear(topic, payload, retained)
 
     def _commit(self, batch: list[Submission]) -> None:
-        self._taken = [self.requests.popleft() for _ in range(len(self.requests))]
+        self._taken = self._requests.take()
         from_sources, notes = self.extensions.take()
         if from_sources:
-            self.metrics.received["source"].inc(sum(bool(s.measurements) for s in from_sources))
+            self.context.metrics.received["source"].inc(
+                sum(bool(s.measurements) for s in from_sources)
+            )
         heard = batch + from_sources
         everything = heard + [r.action for r in self._taken if isinstance(r.action, Submission)]
         if everything or notes:
@@ -154,17 +177,13 @@ class Loop:
             self._backlog_until = time.monotonic() + _BACKLOG_OVER_AFTER_S
 
     def _fulfil(self, request: Request) -> None:
-        if isinstance(request.action, Submission):
-            request.answer.set_result(request.action.revision)
-            return
+        action = request.action
         try:
-            request.answer.set_result(self.writer.edit(request.battery, request.action))
+            request.answer.set_result(None if isinstance(action, Submission) else action(self))
         except StoreError:
             raise
         except FadecastError as refusal:
             request.answer.set_exception(refusal)
-        else:
-            self.publisher.changed(request.battery, time.monotonic())
 
     def _answer(self, committed: list[Submission], heard: list[Submission]) -> None:
         if (sender := self.session.sender) is None:
@@ -195,7 +214,7 @@ class Loop:
 
     def _forecast(self) -> None:
         started = time.monotonic()
-        if self.compiled.done() and started >= min(self._backlog_until, self._forecast_at):
+        if self.context.compiled.done() and started >= min(self._backlog_until, self._forecast_at):
             self.publisher.work()
             spent = time.monotonic() - started
             self._forecast_at = started + spent / _FORECAST_SHARE

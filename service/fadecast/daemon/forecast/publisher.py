@@ -21,7 +21,6 @@ from fadecast.store.store import Store
 
 _ROUND = 16  # batteries between two looks for new messages
 _MOST_CLAIMED = 128
-_TAKE_BACK_EVERY_S = 4.0  # long enough for the others to reconnect after an outage
 _ALARMING = ("warning", "end_of_life")
 
 
@@ -47,7 +46,6 @@ class Publisher:
         self._marks: list[tuple[int, str | None, str]] = []
         self._finished: list[str] = []
         self._catch_up = CatchUp(store.forecasts)
-        self._take_back_at = time.monotonic() + _TAKE_BACK_EVERY_S
 
     @property
     def has_work(self) -> bool:
@@ -81,9 +79,6 @@ class Publisher:
     def work(self) -> None:
         """One short round."""
         self._settle()
-        if self._store.database.shared and time.monotonic() >= self._take_back_at:
-            self._take_back_at = time.monotonic() + _TAKE_BACK_EVERY_S
-            self._profiles.take_back(self._store)
         results = self._cache.finished()
         wanted, again = self._next()
         claimed = self._store.database.claim(wanted)
