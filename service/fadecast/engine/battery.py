@@ -16,10 +16,11 @@ from pydantic import TypeAdapter
 from fadecast.engine import snapshot
 from fadecast.engine.life import DEFAULT_EOL_HEALTH
 from fadecast.engine.method import Floats
+from fadecast.engine.observation import Observation
 from fadecast.engine.profile import Profile
 from fadecast.engine.readings import SECONDS_A_DAY, Reading, Settings, first_day, in_order
 from fadecast.engine.remaining import PERCENTILES, Remaining, rounded
-from fadecast.engine.screen import Sample, Screen, Trend
+from fadecast.engine.screen import Screen, Trend
 from fadecast.errors import FadecastError
 from fadecast.messages import Forecast
 
@@ -208,16 +209,18 @@ class Battery:
             self._record.assumed_rated_ah = median(earliest) if earliest else None
         return ordered
 
-    def _sample(self, age: float, reading: Reading) -> Sample:
+    def _sample(self, age: float, reading: Reading) -> Observation:
         if reading.capacity_ah is not None:
-            return Sample(age, reading.capacity_ah / (self.rated_ah or 1.0), reading.rest_s, False)
+            return Observation(
+                age, reading.capacity_ah / (self.rated_ah or 1.0), rest_s=reading.rest_s
+            )
         if reading.soh_percent is not None:
-            return Sample(age, reading.soh_percent / 100, reading.rest_s, False)
+            return Observation(age, reading.soh_percent / 100, rest_s=reading.rest_s)
         assert reading.charge is not None
         screen = self._record.screen
         previous = screen.level if screen.accepted else None
         health = self.profile.model.health_from_charge(reading.charge, previous, screen.measured)
-        return Sample(age, health, reading.rest_s, True)
+        return Observation(age, health, rest_s=reading.rest_s, estimated=True)
 
     def _take(self, age: float, reading: Reading) -> None:
         record = self._record
@@ -225,7 +228,7 @@ class Battery:
         if jump:
             self._tracker.shift(jump)
         for sample in passed:
-            self._tracker.update(*sample)
+            self._tracker.update(sample)
         record.count += 1
         record.age = age
         record.readings_in_ah += reading.capacity_ah is not None

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fadecast.engine import methods
+from fadecast.engine.observation import Observation
 from fadecast.errors import FadecastError
 from fadecast.messages import Charge, Unit
 
@@ -64,8 +65,8 @@ class Tracker(ABC):
     """One battery's filter. Its answers depend only on the readings, never on being asked."""
 
     @abstractmethod
-    def update(self, age: float, health: float, rest_s: float | None, estimated: bool) -> None:
-        """Takes the next reading. `estimated` marks one inferred from a charge, so noisier."""
+    def update(self, observation: Observation) -> None:
+        """Takes the next reading, which is of a greater age than all before it."""
 
     @abstractmethod
     def ends(self, eol_health: float, last_age: float) -> Floats:

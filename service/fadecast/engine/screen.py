@@ -1,7 +1,8 @@
 """Screens readings before any method sees them: outliers, lasting steps and the end of life."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+
+from fadecast.engine.observation import Observation
 
 # All in health, so 0.03 is three percent of the rating.
 _LEAST_OUTLIER = 0.03
@@ -11,13 +12,6 @@ _RECOVERY = 0.05
 _CONFIRMING = 3  # readings in a row that turn an outlier into the new level
 _SPARSE = 0.03  # a gap of this share of the age is too long to wait for a second opinion
 _ROUNDING = 1e-9
-
-
-class Sample(NamedTuple):
-    age: float
-    health: float
-    rest_s: float | None
-    estimated: bool
 
 
 def _median(values: list[float]) -> float:
@@ -53,7 +47,7 @@ class Screen:
     noise: float = 0.002
     peak: float = 0.0
     trend: Trend = field(default_factory=Trend)
-    held: list[Sample] = field(default_factory=list)
+    held: list[Observation] = field(default_factory=list)
     recent: list[float] = field(default_factory=list)
     step_age: float | None = None
     measured: bool = False
@@ -70,7 +64,7 @@ class Screen:
     def for_life(cls, typical_life: float | None) -> "Screen":
         return cls(0.1 * typical_life) if typical_life else cls()
 
-    def take(self, sample: Sample, eol_health: float) -> tuple[float, list[Sample]]:
+    def take(self, sample: Observation, eol_health: float) -> tuple[float, list[Observation]]:
         """Returns a lasting jump in level (usually zero), and the samples safe to learn from."""
         gap_share = self._gap_share(sample.age)
         jump, passed = 0.0, [sample]
@@ -89,7 +83,7 @@ class Screen:
         # A slope seen over a short span says little across a long gap.
         return self.level + self.trend.slope * min(age - self.level_age, 0.2 * self.level_age)
 
-    def _fits(self, sample: Sample, gap_share: float) -> bool:
+    def _fits(self, sample: Observation, gap_share: float) -> bool:
         surprise = sample.health - self._expected(sample.age)
         drift = gap_share * (0.6 if surprise < 0 else 0.2)
         fits = abs(surprise) <= max(_LEAST_OUTLIER, 6 * self.noise) + drift
@@ -99,7 +93,7 @@ class Screen:
         self.noise += rate * (1 - min(1.0, 5 * gap_share)) * (evidence - self.noise)
         return fits
 
-    def _hold(self, sample: Sample) -> tuple[float, list[Sample]]:
+    def _hold(self, sample: Observation) -> tuple[float, list[Observation]]:
         self.held = [*self.held[1 - _CONFIRMING :], sample]
         surprises = [each.health - self._expected(each.age) for each in self.held]
         if len(surprises) < _CONFIRMING or min(surprises) * max(surprises) < 0:
@@ -119,7 +113,7 @@ class Screen:
             self.step_age = passed[0].age
         return jump, passed
 
-    def _follow(self, sample: Sample) -> None:
+    def _follow(self, sample: Observation) -> None:
         self.accepted += 1
         self.held, self.measured = [], not sample.estimated
         gap_share = self._gap_share(sample.age)

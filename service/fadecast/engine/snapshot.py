@@ -10,7 +10,7 @@ import numpy as np
 from fadecast.engine.method import State
 
 # Raise this with any change to what a filter holds or computes, so that old ones are rebuilt.
-VERSION = 1
+VERSION = 2
 _HEAD = struct.Struct("<HII")  # version, checksum of the rest, length of the JSON part
 
 

@@ -16,6 +16,7 @@ from fadecast.engine.fleet.evidence import evidence_of
 from fadecast.engine.fleet.features import COMPLETENESS, FEATURES
 from fadecast.engine.fleet.forest import consult, grow_forest
 from fadecast.engine.fleet.tracker import FleetTracker
+from fadecast.engine.observation import Observation
 from tests.engine.fleet import twins
 from tests.support.aged_cells import EOL_HEALTH, aged_cell
 
@@ -25,7 +26,7 @@ CELL = aged_cell(520, seed=40, readings=400).until(300)
 def tracked(engine, cell=CELL):
     tracker = FleetTracker(engine)
     for age, health in zip(cell.ages, cell.health, strict=True):
-        tracker.update(age, health, None, False)
+        tracker.update(Observation(age, health))
     state = tracker.state()
     evidence = evidence_of(state["tally"], state["bins"], engine.prior, engine.tuning)
     return tracker, state["tally"], state["particles"], evidence

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from fadecast.engine.method import Cell, method_named
+from fadecast.engine.observation import Observation
 from fadecast.engine.parts.coulombic import advance, coast
 from fadecast.errors import FadecastError
 from tests.support.aged_cells import training_on
@@ -47,8 +48,8 @@ def test_a_long_rest_is_expected_to_give_capacity_back():
     model, levels = AFSA.load(AFSA.fit(training_on([rested_cell()]))), []
     for rest_s in (600, None, 20_000):
         tracker = model.start()
-        tracker.update(1, 0.9, None, False)
-        tracker.update(2, 0.905, rest_s, False)
+        tracker.update(Observation(1, 0.9))
+        tracker.update(Observation(2, 0.905, rest_s=rest_s))
         levels.append(tracker.paths(np.array([2.0]), 0.8).mean())
     assert levels[0] < levels[1] < levels[2] - 0.003
 

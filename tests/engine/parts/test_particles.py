@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from fadecast.engine.method import method_named
+from fadecast.engine.observation import Observation
 from fadecast.engine.parts.curve_filter import wander
 from fadecast.engine.parts.curves import EXPONENTIALS, LEVEL
 from fadecast.engine.parts.draws import Purpose, draws_for
@@ -46,9 +47,9 @@ def test_the_coulombic_method_matches_a_kalman_filter():
     training = training_on([cell], particles=20_000, **options)
     model = method.load(method.fit(training))
     tracker, mean, covariance = model.start(), cell.health[:1], np.array([[0.005**2]])
-    tracker.update(1, cell.health[0], None, False)
+    tracker.update(Observation(1, cell.health[0]))
     for age, health in enumerate(cell.health[1:20], start=2):
-        tracker.update(age, health, None, False)
+        tracker.update(Observation(age, health))
         mean, covariance = 0.997 * mean + model.learned.mean_gain, 0.997**2 * covariance + 0.004**2
         mean, covariance = kalman_update(mean, covariance, np.ones(1), health, 0.005)
     found_mean, found_deviation = tracker.cloud.mean_and_deviation()

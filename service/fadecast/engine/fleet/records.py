@@ -8,7 +8,8 @@ import numpy as np
 from fadecast.engine.fleet.history import add_reading, empty_history, shift_history
 from fadecast.engine.fleet.tracker import History
 from fadecast.engine.method import Cell, Floats
-from fadecast.engine.screen import Sample, Screen
+from fadecast.engine.observation import Observation
+from fadecast.engine.screen import Screen
 
 
 class Seen(NamedTuple):
@@ -23,7 +24,7 @@ def seen_at(cell: Cell, ages: Floats | Sequence[float], threshold: float) -> lis
     (tally, bins), screen, seen = empty_history(), Screen.for_life(cell.ages[-1]), []
     readings = zip(cell.ages.tolist(), cell.health.tolist(), strict=True)
     for count, (age, health) in zip(range(1, max(wanted, default=0) + 1), readings, strict=False):
-        jump, passed = screen.take(Sample(age, health, None, False), threshold)
+        jump, passed = screen.take(Observation(age, health), threshold)
         if jump:
             shift_history(tally, bins, jump)
         for sample in passed:

@@ -13,6 +13,7 @@ from fadecast.engine.fleet.outlook import QUANTILES
 from fadecast.engine.fleet.particles import PARTICLE_ROWS, advance, draw_afresh
 from fadecast.engine.jit import Direct
 from fadecast.engine.method import Floats, State, Tracker
+from fadecast.engine.observation import Observation
 
 _ADVANCE, _LOOK_AHEAD = Direct(advance), Direct(look_ahead)
 _ESTIMATE_WEIGHT = 0.25  # of a capacity estimated from a charge, against a measured one
@@ -49,15 +50,15 @@ class FleetTracker(Tracker):
         draw_afresh(*history, tracker._particles, engine.prior, engine.tuning)
         return tracker
 
-    def update(self, age: float, health: float, rest_s: float | None, estimated: bool) -> None:
+    def update(self, observation: Observation) -> None:
         engine, self._unfamiliar = self._engine, None
         _ADVANCE.call(
             self._tally,
             self._bins,
             self._particles,
-            float(age),
-            float(health),
-            _ESTIMATE_WEIGHT if estimated else 1.0,
+            float(observation.age),
+            float(observation.health),
+            _ESTIMATE_WEIGHT if observation.estimated else 1.0,
             engine.prior,
             engine.tuning,
         )

@@ -9,6 +9,7 @@ from numpy.random import Generator
 from pydantic import Field
 
 from fadecast.engine.method import Cell, Floats, State, Tracker, Training
+from fadecast.engine.observation import Observation
 from fadecast.engine.parts import fitting
 from fadecast.engine.parts.composed import Composed, Noise, Particles, Share
 from fadecast.engine.parts.coulombic import LEAST_LOSS, Coulombic, advance, coast, recovery
@@ -141,7 +142,8 @@ class _CoulombicTracker(FilterTracker):
         super().__init__(method.seed, state)
         self._noise, self._scheme, self._model = method.noise, method.scheme(), method.learned
 
-    def take(self, age: float, health: float, rest_s: float | None) -> None:
+    def take(self, observation: Observation) -> None:
+        age, health, rest_s = observation.age, observation.health, observation.rest_s
         model, cloud, gap = self._model, self.cloud, age - self.age
         draws = draws_for(self.seed, Purpose.UPDATE, self.taken)
         shocks = draws.standard_normal(cloud.particles.shape)

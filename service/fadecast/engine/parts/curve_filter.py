@@ -8,6 +8,7 @@ from numpy.random import Generator
 from pydantic import Field, model_validator
 
 from fadecast.engine.method import Floats, State, Tracker, Training
+from fadecast.engine.observation import Observation
 from fadecast.engine.options import Strict
 from fadecast.engine.parts import curves, fitting
 from fadecast.engine.parts.composed import Amount, Composed, Noise, Particles, Scale, Weights
@@ -113,7 +114,8 @@ class _CurveTracker(FilterTracker):
         super().__init__(method.seed, state)
         self._method, self._prior = method, method.learned
 
-    def take(self, age: float, health: float, rest_s: float | None) -> None:
+    def take(self, observation: Observation) -> None:
+        age, health = observation.age, observation.health
         method, prior = self._method, self._prior
         draws = draws_for(self.seed, Purpose.UPDATE, self.taken)
         stride = method.stride(prior, (age - self.age) / prior.span)

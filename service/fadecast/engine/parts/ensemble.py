@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from fadecast.engine.method import Floats, State, Tracker, Training
+from fadecast.engine.observation import Observation
 from fadecast.engine.parts import fitting
 from fadecast.engine.parts.composed import Amount, Composed, Neurons, Particles, Repeats
 from fadecast.engine.parts.curve_filter import Curves, Prior, Walk, wander
@@ -91,7 +92,8 @@ class _EnsembleTracker(PathTracker):
         self._method, self._bins = method, state["bins"]
         self._networks: Floats | None = None
 
-    def take(self, age: float, health: float, rest_s: float | None) -> None:
+    def take(self, observation: Observation) -> None:
+        age, health = observation.age, observation.health
         self._bins, self._networks = with_reading(self._bins, age, health), None
 
     def project(self, ages: Floats) -> Floats:

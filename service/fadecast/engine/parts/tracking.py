@@ -5,6 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from fadecast.engine.method import Floats, State, Tracker
+from fadecast.engine.observation import Observation
 from fadecast.engine.parts.draws import Purpose, draws_for
 from fadecast.engine.parts.particles import Cloud
 
@@ -34,16 +35,17 @@ class PathTracker(Tracker):
         self.taken = int(taken)
 
     @abstractmethod
-    def take(self, age: float, health: float, rest_s: float | None) -> None:
+    def take(self, observation: Observation) -> None:
         """`self.age` and `self.taken` are still those from before this reading."""
 
     @abstractmethod
     def project(self, ages: Floats) -> Floats:
         """Equally likely health curves, shaped (path, age)."""
 
-    def update(self, age: float, health: float, rest_s: float | None, estimated: bool) -> None:
-        self.take(float(age), float(health - self._stepped), rest_s)
-        self.taken, self.age = self.taken + 1, float(age)
+    def update(self, observation: Observation) -> None:
+        age, health = float(observation.age), float(observation.health - self._stepped)
+        self.take(observation._replace(age=age, health=health))
+        self.taken, self.age = self.taken + 1, age
 
     def shift(self, jump: float) -> None:
         self._stepped += jump
