@@ -61,3 +61,21 @@ def test_codes(payload, code):
     with pytest.raises(RejectedError) as refusal:
         parse_measurements(payload)
     assert refusal.value.code == code
+
+
+@pytest.mark.parametrize(
+    ("signals", "code", "named"),
+    [
+        ({f"s{number}": 1 for number in range(33)}, "bad_field", "signals has 33 names"),
+        ({"cell temp": 1}, "bad_field", "'cell temp'"),
+        ({"load\n": 1}, "bad_field", "'load\\n'"),
+        ({"load": float("nan")}, "bad_number", "signals.load"),
+        ({"load": "3"}, "bad_number", "signals.load"),
+        ([1, 2], "bad_field", "named numbers"),
+    ],
+)
+def test_a_bad_signal_is_named(signals, code, named):
+    with pytest.raises(RejectedError) as caught:
+        parse_measurements(json.dumps({"cycle": 1, "signals": signals}).encode())
+    assert caught.value.code == code
+    assert named in caught.value.reason

@@ -1,6 +1,7 @@
 """The messages that travel over MQTT and HTTP. The published schemas are generated from these."""
 
 import re
+from collections.abc import Mapping
 from datetime import UTC, date, datetime
 from numbers import Real
 from typing import Annotated, Literal, Self
@@ -10,6 +11,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    StrictBool,
     StrictInt,
     StrictStr,
     model_validator,
@@ -18,7 +20,10 @@ from pydantic import (
 MAX_PAYLOAD_BYTES = 4 << 20
 MAX_ARRAY_LENGTH = 10_000
 MAX_AGE = 1e9
+MAX_SIGNALS = 32
 BATTERY_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,127}")
+SIGNAL_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_.-]{0,63}")
+THRESHOLDS = ("eol_ah", "eol_wh", "eol_percent")
 
 Unit = Literal["cycle", "day"]
 
@@ -43,6 +48,20 @@ def _as_utc(value: object) -> datetime:
     )
 
 
+def _check_signal_names(signals: object) -> object:
+    if not isinstance(signals, Mapping):
+        raise ValueError('must be an object of named numbers, such as {"temperature_c": 35}')
+    if len(signals) > MAX_SIGNALS:
+        raise ValueError(f"has {len(signals):,} names; send at most {MAX_SIGNALS}")
+    for name in signals:
+        if not (isinstance(name, str) and SIGNAL_NAME.fullmatch(name)):
+            raise ValueError(
+                f"has the name {repr(name)[:80]}; "
+                "use 1 to 64 of A-Z a-z 0-9 _ . - and start with a letter"
+            )
+    return signals
+
+
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Positive = Annotated[Number, Field(ge=1e-9, le=1e9)]
 Age = Annotated[Number, Field(ge=0, le=MAX_AGE)]
@@ -50,6 +69,16 @@ Time = Annotated[datetime, BeforeValidator(_as_utc, json_schema_input_type=datet
 Label = Annotated[StrictStr, Field(min_length=1, max_length=256, pattern=r"^[^\x00-\x1f]*$")]
 MeasurementId = Label | Annotated[StrictInt, Field(gt=-(2**63), lt=2**63)]
 Samples = Annotated[list[Number], Field(min_length=2, fail_fast=True)]
+Signals = Annotated[
+    dict[str, Number],
+    BeforeValidator(_check_signal_names),
+    Field(
+        json_schema_extra={
+            "maxProperties": MAX_SIGNALS,
+            "propertyNames": {"pattern": f"^{SIGNAL_NAME.pattern}$"},
+        }
+    ),
+]
 
 
 class Message(BaseModel):
@@ -81,11 +110,21 @@ class SettingsChange(Message):
         None, description="Added to ages that arrive from now on"
     )
     warn_within: Age | None = Field(None, description="Warn when p05 of the RUL is under this")
+    rated_wh: Positive | None = Field(None, description="The energy that counts as 100%")
+    eol_wh: Positive | None = Field(None, description="End of life, in Wh")
+    soc_is_counted: StrictBool | None = Field(
+        None, description="The state of charge is only charge counted against a fixed capacity"
+    )
+    full_v: Positive | None = Field(None, description="The voltage of the full battery")
+    empty_v: Positive | None = Field(None, description="The voltage of the empty battery")
 
     @model_validator(mode="after")
-    def _one_threshold(self) -> Self:
-        if self.eol_ah is not None and self.eol_percent is not None:
-            raise ValueError("eol_ah and eol_percent both set the threshold; send only one")
+    def _consistent(self) -> Self:
+        if (self.eol_ah is None) + (self.eol_wh is None) + (self.eol_percent is None) < 2:
+            first, second, *_ = (name for name in THRESHOLDS if getattr(self, name) is not None)
+            raise ValueError(f"{first} and {second} both set the threshold; send only one")
+        if self.full_v and self.empty_v and self.full_v <= self.empty_v:
+            raise ValueError("full_v is not above empty_v; are they swapped?")
         return self
 
 
@@ -102,6 +141,21 @@ class Measurement(SettingsChange):
         None, description="Seconds of rest before this cycle"
     )
     charge: Charge | None = None
+    capacity_sd_ah: Annotated[Number, Field(ge=0, le=1e9)] | None = Field(
+        None, description="The standard deviation of capacity_ah; a vague reading counts for less"
+    )
+    capacity_wh: Positive | None = Field(None, description="For a battery that knows only energy")
+    signals: Signals | None = Field(None, description="Other named numbers known at this age")
+
+
+class Telemetry(SettingsChange):
+    """One sample of a battery in use, with any settings for the battery."""
+
+    time: Time = Field(description="When the sample was taken; UTC without a zone")
+    current_a: Number = Field(description="Positive while charging")
+    voltage_v: Number | None = None
+    soc_percent: Number | None = Field(None, description="State of charge")
+    temperature_c: Number | None = None
 
 
 class Rul(Message):
@@ -144,9 +198,7 @@ class Forecast(Message):
     measurements: int = Field(description="Distinct ages stored")
     revision: int = Field(description="Grows with every change to the battery")
     status: str = Field(description="end_of_life, learning, warning or ok; expect new ones")
-    flags: list[str] = Field(
-        description="outlier, step, unfamiliar or assumed_rating; expect new ones"
-    )
+    flags: list[str] = Field(description="Such as outlier, step or assumed_rating; expect new ones")
     capacity_ah: float | None = Field(description="The filtered estimate")
     soh_percent: float
     eol_ah: float | None
@@ -155,6 +207,9 @@ class Forecast(Message):
     horizon: float = Field(description="How far ahead the forecast looks, from now")
     p_beyond_horizon: float
     eol_time: EolTime | None
+    capacity_wh: float | None = Field(None, description="The filtered estimate, if it is in Wh")
+    eol_wh: float | None = None
+    profile_version: int | None = Field(None, description="Of a profile that the daemon learned")
 
 
 class Alert(Message):

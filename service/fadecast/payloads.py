@@ -91,7 +91,7 @@ def _explain(problem: ErrorDetails) -> tuple[RejectionCode, str]:
         return "bad_number", f"{field} is {sent}; send a finite number, without quotes"
     if field in ("cycle", "day") and kind == "greater_than_equal":
         return "negative_age", f"{field} is {sent}; send an age of zero or more"
-    if field in ("capacity_ah", "soh_percent"):
+    if field in ("capacity_ah", "capacity_wh", "soh_percent"):
         mend = (
             "leave out a reading that failed" if kind == "greater_than_equal" else "is it in mAh?"
         )

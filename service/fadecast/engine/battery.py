@@ -160,6 +160,18 @@ class Battery:
             self._remaining = self._look_ahead(self.eol_health, self._record.screen.ended)
         return self._remaining
 
+    def remaining_without_signals(self) -> Remaining:
+        """What `remaining` would be from capacity alone."""
+        remaining = self.remaining()
+        if self._record.screen.ended:
+            return remaining
+        ends = self._tracker.ends_without_signals(self.eol_health, self.age + remaining.horizon)
+        return Remaining.from_ends(ends, self.age, remaining.horizon)
+
+    def seasonal(self, ages: Floats) -> Floats:
+        """The yearly wave in health at each of these ages, past or future."""
+        return self._tracker.seasonal(ages)
+
     def bands(self, ages: Floats) -> dict[str, Floats]:
         """Percentiles of health at each of these ages, from now on."""
         paths = self._tracker.paths(ages, self.eol_health)
@@ -210,17 +222,19 @@ class Battery:
         return ordered
 
     def _sample(self, age: float, reading: Reading) -> Observation:
+        screen, sd = self._record.screen, None
         if reading.capacity_ah is not None:
-            return Observation(
-                age, reading.capacity_ah / (self.rated_ah or 1.0), rest_s=reading.rest_s
-            )
-        if reading.soh_percent is not None:
-            return Observation(age, reading.soh_percent / 100, rest_s=reading.rest_s)
-        assert reading.charge is not None
-        screen = self._record.screen
-        previous = screen.level if screen.accepted else None
-        health = self.profile.model.health_from_charge(reading.charge, previous, screen.measured)
-        return Observation(age, health, rest_s=reading.rest_s, estimated=True)
+            rated_ah = self.rated_ah or 1.0
+            health = reading.capacity_ah / rated_ah
+            sd = reading.capacity_sd_ah and reading.capacity_sd_ah / rated_ah
+        elif reading.soh_percent is not None:
+            health = reading.soh_percent / 100
+        else:
+            assert reading.charge is not None
+            previous = screen.level if screen.accepted else None
+            model = self.profile.model
+            health = model.health_from_charge(reading.charge, previous, screen.measured)
+        return Observation(age, health, sd, reading.rest_s, reading.charge_only, reading.signals)
 
     def _take(self, age: float, reading: Reading) -> None:
         record = self._record
@@ -285,8 +299,7 @@ class Battery:
         raised = {
             "outlier": record.screen.outlier,
             "step": step_age is not None and step_age >= 0.9 * record.age,
-            "unfamiliar": record.screen.accepted >= _TELLING_READINGS
-            and self._tracker.unfamiliar(),
+            **dict.fromkeys(self._tracker.flags(), record.screen.accepted >= _TELLING_READINGS),
             "assumed_rating": record.assumed_rated_ah is not None,
         }
         return [flag for flag, is_raised in raised.items() if is_raised]

@@ -38,11 +38,13 @@ class Cell:
     health: Floats
     rest_s: Floats | None = None  # NaN where unknown
     charges: Sequence[Charge | None] | None = None
+    signals: Mapping[str, Floats] = field(default_factory=dict)  # NaN where unknown
 
     def pick(self, indices: NDArray[np.intp]) -> "Cell":
         rest_s = None if self.rest_s is None else self.rest_s[indices]
         charges = None if self.charges is None else [self.charges[i] for i in indices]
-        return Cell(self.name, self.ages[indices], self.health[indices], rest_s, charges)
+        signals = {name: values[indices] for name, values in self.signals.items()}
+        return Cell(self.name, self.ages[indices], self.health[indices], rest_s, charges, signals)
 
     def until(self, age: float) -> "Cell":
         """What was known at this age."""
@@ -59,6 +61,8 @@ class Training:
     eol_health: float
     options: Mapping[str, str] = field(default_factory=dict)
     progress: Progress = no_progress
+    signals: Sequence[str] = ()
+    """The names of the cells' signals to learn from."""
 
 
 class Tracker(ABC):
@@ -83,9 +87,17 @@ class Tracker(ABC):
     def shift(self, jump: float) -> None:  # noqa: B027
         """The readings that follow are `jump` higher, by a lasting step that is no ageing."""
 
-    def unfamiliar(self) -> bool:
-        """Whether the battery is unlike the cells that the model learned from."""
-        return False
+    def ends_without_signals(self, eol_health: float, last_age: float) -> Floats:
+        """What `ends` would be from capacity alone."""
+        return self.ends(eol_health, last_age)
+
+    def seasonal(self, ages: Floats) -> Floats:
+        """The yearly wave in health at each age: the part of a reading that comes back."""
+        return np.zeros(len(ages))
+
+    def flags(self) -> list[str]:
+        """The method's own flags, such as `unfamiliar`: unlike the cells that it learned from."""
+        return []
 
 
 class Model(ABC):

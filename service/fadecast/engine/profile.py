@@ -35,6 +35,7 @@ class Profile(BaseModel):
     typical_life: Positive | None = None
     cells: Annotated[int, Field(ge=0)] = 0
     credit: str = ""
+    signals: list[str] = Field(default_factory=list, exclude_if=lambda names: not names)
     method: str
     parameters: dict[str, Any] = Field(repr=False)
 

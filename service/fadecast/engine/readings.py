@@ -1,12 +1,12 @@
 """The rules by which a measurement becomes one of a battery's readings, or is refused."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from fadecast.engine.profile import Profile
 from fadecast.errors import RejectedError, RejectionCode
-from fadecast.messages import Charge, Measurement, SettingsChange, Unit
+from fadecast.messages import THRESHOLDS, Charge, Measurement, SettingsChange, Unit
 
 SECONDS_A_DAY = 86_400.0
 _SETTING_NAMES = frozenset(SettingsChange.model_fields)
@@ -27,6 +27,11 @@ class Settings:
     group: str | None = None
     age_offset: float = 0.0
     warn_within: float | None = None
+    rated_wh: float | None = None
+    eol_wh: float | None = None
+    soc_is_counted: bool | None = None
+    full_v: float | None = None
+    empty_v: float | None = None
 
     def changed(self, change: SettingsChange, null_clears: bool = False) -> "Settings":
         """These settings after a change. Returns itself where the change names none."""
@@ -38,8 +43,8 @@ class Settings:
             values = {name: value for name, value in values.items() if value is not None}
         if change.in_service is not None:
             values["in_service"] = change.in_service.timestamp()
-        if change.eol_ah is not None or change.eol_percent is not None:
-            values |= {"eol_ah": change.eol_ah, "eol_percent": change.eol_percent}
+        if change.eol_ah or change.eol_wh or change.eol_percent:
+            values |= {name: getattr(change, name) for name in THRESHOLDS}
         if "age_offset" in values:
             values["age_offset"] = change.age_offset or 0.0
         values["profile"] = change.profile or self.profile
@@ -47,7 +52,7 @@ class Settings:
 
 
 class Reading(NamedTuple):
-    """A measurement that was accepted. It has a capacity, a percentage or a charge."""
+    """A measurement that was accepted. It has a capacity, a percentage, a charge, or several."""
 
     age: float
     """With the offset added. A `clocked` reading holds only the offset here."""
@@ -58,6 +63,16 @@ class Reading(NamedTuple):
     """Sent with a time alone: its age moves if the battery's first day does."""
     rest_s: float | None = None
     charge: Charge | None = None
+    capacity_sd_ah: float | None = None
+    capacity_wh: float | None = None
+    signals: Mapping[str, float] | None = None
+
+    @property
+    def charge_only(self) -> bool:
+        """Whether its capacity has to be estimated from its charge."""
+        return self.charge is not None and not (
+            self.capacity_ah or self.capacity_wh or self.soh_percent
+        )
 
     @property
     def slot(self) -> Slot:
@@ -74,10 +89,12 @@ def sent_value(measurement: Measurement) -> str:
     """With its id, this tells a redelivery: the age and the capacity, exactly as sent."""
     sent = measurement
     time = sent.time.timestamp() if sent.time else None
-    capacity = sent.capacity_ah or sent.soh_percent
+    capacity = sent.capacity_ah or sent.soh_percent or sent.capacity_wh
     charged = sum(sent.charge.voltage_v) if sent.charge and capacity is None else None
     values = (sent.cycle, sent.day, time, sent.capacity_ah, sent.soh_percent, charged)
-    return ",".join("" if value is None else repr(value) for value in values)
+    text = ",".join(["" if value is None else repr(value) for value in values])
+    # Stores hold this text, so it must stay the same for a measurement without energy.
+    return text if sent.capacity_wh is None else f"{text},{sent.capacity_wh!r}"
 
 
 def check_settings(settings: Settings, profile: Profile) -> None:
@@ -167,11 +184,17 @@ def _reading(measurement: Measurement, settings: Settings, profile: Profile) -> 
     start = settings.in_service
     if sent_age is None and time is not None and start is not None and time < start:
         raise RejectedError("negative_age", "time is before in_service; correct one of them")
-    capacity_ah = measurement.capacity_ah
-    soh_percent = measurement.soh_percent if capacity_ah is None else None
-    charge = None if capacity_ah or soh_percent else measurement.charge
     return Reading(
-        age, capacity_ah, soh_percent, time, sent_age is None, measurement.rest_s, charge
+        age,
+        measurement.capacity_ah,
+        measurement.soh_percent,
+        time,
+        sent_age is None,
+        measurement.rest_s,
+        measurement.charge,
+        measurement.capacity_sd_ah,
+        measurement.capacity_wh,
+        measurement.signals or None,
     )
 
 

@@ -156,6 +156,6 @@ def _entry_row(battery: str, entry: Entry) -> Row:
     (clocked, slot), number, revision, reading, id, sent, arrived_at = entry
     values: Row = (None,) * 6
     if reading is not None:
-        age, capacity_ah, soh_percent, time, _, rest_s, charge = reading
+        age, capacity_ah, soh_percent, time, _, rest_s, charge, *_ = reading
         values = (age, capacity_ah, soh_percent, time, rest_s, charge and charge.model_dump_json())
     return (battery, int(clocked), slot, number, revision, id, sent, arrived_at, *values)

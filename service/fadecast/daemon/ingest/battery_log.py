@@ -212,7 +212,7 @@ class BatteryLog:
         if settings.profile == self.head.settings.profile:
             return
         reads_charge = self._rules.profiles.named(settings.profile).model.reads_charge
-        if not reads_charge and any(reading.charge for reading in self._readings()):
+        if not reads_charge and any(reading.charge_only for reading in self._readings()):
             raise RejectedError(
                 "no_capacity",
                 f"this battery has measurements with only a charge, which the profile "

@@ -85,10 +85,10 @@ class FleetTracker(Tracker):
         warped = np.maximum(self.age + pace[:, None] * (ages - self.age), 0.0)
         return health_at(np.ascontiguousarray(members[:, picked]), self._engine.prior.drops, warped)
 
-    def unfamiliar(self) -> bool:
+    def flags(self) -> list[str]:
         if self._unfamiliar is None:
             self.look(self._engine.threshold)
-        return bool(self._unfamiliar)
+        return ["unfamiliar"] if self._unfamiliar else []
 
     @property
     def age(self) -> float:
