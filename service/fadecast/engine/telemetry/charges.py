@@ -4,6 +4,7 @@ import math
 from array import array
 from itertools import accumulate
 from statistics import linear_regression, median
+from typing import NamedTuple
 
 from fadecast.engine.telemetry.counting import ChargeCounter
 from fadecast.engine.telemetry.samples import HOUR_S, NAN, Run
@@ -18,28 +19,33 @@ _PAUSE_S = 300.0
 _LONGEST_PAUSE_S = 6 * HOUR_S
 _SOC_ERROR = 0.3  # points by which a BMS may drift over a charge, without a trace in the fit
 
-_Step = tuple[float, float, float, float]
-"""From one mark to the next: points gained, Ah counted, seconds, and the longest interval."""
+
+class _Step(NamedTuple):
+    """From one mark to the next."""
+
+    points: float
+    ah: float
+    seconds: float
+    error_ah: float
 
 
 class ChargeFit:
-    """Marks the count each time the state of charge gains a point, and fits when the charge ends."""
+    """Marks the count at each point that the state of charge gains, and fits a line at the end."""
 
-    __slots__ = ("_ah", "_interval_s", "_soc", "_start", "_steps", "_time", "end", "most_points")
+    __slots__ = ("_ah", "_soc", "_start", "_steps", "_time", "_variance", "landmark", "most_points")
 
     def __init__(self) -> None:
-        self._steps = array("f")  # four numbers to a step
+        self._steps = array("f")  # the fields of each step, packed
         self._time = self._ah = self._soc = NAN  # at the latest mark
         self._start = (NAN, NAN, NAN)
-        self._interval_s = 0.0
+        self._variance = 0.0
         self.most_points = 0.0
         """The longest charge so far."""
-        self.end = (NAN, NAN)
-        """The count, and the level from 0 to 1, at the end of the latest run."""
+        self.landmark: tuple[float, float, float] | None = None
+        """The time, count and level (0 to 1) at the end of a long charge, for `Offset`."""
 
     def take(self, soc: float, counter: ChargeCounter) -> Run | None:
-        if counter.interval_s > self._interval_s:
-            self._interval_s = counter.interval_s
+        self._variance += counter.error_ah * counter.error_ah
         if math.isnan(soc):
             return None
         gain = soc - self._soc
@@ -48,16 +54,15 @@ class ChargeFit:
         elif soc > _HIGHEST:
             return self._finish(soc, counter)
         elif gain >= _STEP:
-            self._steps.extend(
-                (gain, counter.ah - self._ah, counter.time - self._time, self._interval_s)
-            )
+            seconds, error_ah = counter.time - self._time, math.sqrt(self._variance)
+            self._steps.extend((gain, counter.ah - self._ah, seconds, error_ah))
             self._mark(soc, counter)
         elif self._steps and self._has_ended(gain, counter):
             return self._finish(soc, counter)
         return None
 
     def _mark(self, soc: float, counter: ChargeCounter) -> None:
-        self._time, self._ah, self._soc, self._interval_s = counter.time, counter.ah, soc, 0.0
+        self._time, self._ah, self._soc, self._variance = counter.time, counter.ah, soc, 0.0
 
     def _begin(self, soc: float, counter: ChargeCounter) -> None:
         self._mark(soc, counter)
@@ -67,7 +72,7 @@ class ChargeFit:
         """A passing cloud does not end a charge, nor does a pause while it is still too short."""
         time, ah, soc = self._start
         points, charged = self._soc - soc, self._ah - ah
-        if gain <= -_SOC_FALL or (self._ah - counter.ah) * points > _CHARGE_FALL * charged:
+        if gain <= -_SOC_FALL or (self._ah - counter.ah) * points > _CHARGE_FALL * abs(charged):
             return True
         paused = counter.time - self._time
         if paused < _PAUSE_S:
@@ -76,33 +81,41 @@ class ChargeFit:
         return paused > _LONGEST_PAUSE_S or (stopped and points >= LEAST_POINTS)
 
     def _finish(self, soc: float, counter: ChargeCounter) -> Run | None:
-        flat, self._steps = self._steps, array("f")
-        points, time, end = self._soc - self._start[2], self._time, (self._ah, self._soc / 100)
+        packed, self._steps = self._steps, array("f")
+        points, end = self._soc - self._start[2], (self._time, self._ah, self._soc / 100)
         self._begin(soc, counter)
-        self.most_points = max(self.most_points, points)
         if points < LEAST_POINTS:
+            self.most_points = max(self.most_points, points if packed else 0.0)
             return None
-        self.end = end
-        # A whole percentage is exact only as it changes, so the first step has no known start.
-        steps = list(zip(flat[4::4], flat[5::4], flat[6::4], flat[7::4], strict=True))
-        return _fit(time, _regular(steps)) if len(steps) >= _FEWEST_STEPS else None
+        self.most_points = max(self.most_points, points)
+        steps = [_Step(*packed[at : at + 4]) for at in range(0, len(packed), 4)]
+        run = _fit(end[0], _regular(steps))
+        if run is not None:
+            self.landmark = end
+        return run
 
 
 def _regular(steps: list[_Step]) -> list[_Step]:
     """Without the steps that hold a gap, a junk current or a correction of the percentage."""
-    usual_s = median(step[3] for step in steps)
-    steps = [step for step in steps if step[3] <= max(4 * usual_s, 60.0)]
-    ah_a_point = median(ah / gain for gain, ah, _, _ in steps)
+    ah_a_point = median(step.ah / step.points for step in steps)
     if ah_a_point <= 0:
         return []
-    misses = [abs(ah / ah_a_point - gain) for gain, ah, _, _ in steps]
-    limit = max(1.5, 6 * median(misses))
-    return [step for step, miss in zip(steps, misses, strict=True) if miss <= limit]
+    misses = [abs(step.ah / ah_a_point - step.points) for step in steps]
+    most_miss = max(1.5, 6 * median(misses))
+    most_error = max(0.5 * ah_a_point, 4 * median(step.error_ah for step in steps))
+    is_good = [
+        miss <= most_miss and step.error_ah <= most_error
+        for step, miss in zip(steps, misses, strict=True)
+    ]
+    # A whole percentage is exact only at the moment when it changes. The first step, and the
+    # one after a gap, do not start at such a moment.
+    follows_good = [False, *is_good]
+    return [step for at, step in enumerate(steps) if is_good[at] and follows_good[at]]
 
 
 def _fit(time: float, steps: list[_Step]) -> Run | None:
-    socs = [0.0, *accumulate(step[0] for step in steps)]
-    counts = [0.0, *accumulate(step[1] for step in steps)]
+    socs = [0.0, *accumulate(step.points for step in steps)]
+    counts = [0.0, *accumulate(step.ah for step in steps)]
     points = socs[-1]
     if len(steps) < _FEWEST_STEPS or points < 0.75 * LEAST_POINTS:
         return None
@@ -111,6 +124,8 @@ def _fit(time: float, steps: list[_Step]) -> Run | None:
         return None
     misses = [(ah - intercept) / slope - soc for soc, ah in zip(socs, counts, strict=True)]
     scatter = math.sqrt(sum(miss * miss for miss in misses) / (len(misses) - 2))
+    unseen = math.hypot(*(step.error_ah for step in steps)) / slope
     # Neighbouring marks err together, so more of them do not narrow the error.
-    error = math.hypot(_SOC_ERROR, 2 * scatter) / points
-    return Run(time, slope * points, sum(step[2] for step in steps) / HOUR_S, points / 100, error)
+    error = math.hypot(_SOC_ERROR, 2 * scatter, unseen) / points
+    hours = sum(step.seconds for step in steps) / HOUR_S
+    return Run(time, slope * points, hours, points / 100, error)

@@ -48,7 +48,7 @@ class Clock:
 
 
 class Cleaner:
-    """A value that cannot be is dropped. One that jumps waits for the next sample to bear it out."""
+    """Drops a value that cannot be. One that jumps waits for the next sample to bear it out."""
 
     __slots__ = ("_clock", "_doubted", "_lasting_a", "_limits", "_soc", "_voltage", "_was_a")
 

@@ -6,31 +6,42 @@ from fadecast.engine.telemetry.samples import HOUR_S, NAN, Sample
 
 _SHORTEST_SILENCE_S = 120.0
 _SILENCE = 5.0  # times the usual interval
+_RAMP = 0.2
+_EVEN_SPREAD = 12**-0.5  # the standard deviation of a moment that lies anywhere in an interval
 
 
 class ChargeCounter:
-    """Integrates the current. Each value holds until the next, as it must if only changes are sent."""
+    """Integrates the current.
 
-    __slots__ = ("_usual_s", "ah", "after_silence", "current_a", "interval_s", "time")
+    A small change between two samples is taken as a ramp. Otherwise a value holds until the next,
+    as it must where only changes are sent.
+    """
+
+    __slots__ = ("_usual_s", "after_silence", "ah", "current_a", "error_ah", "interval_s", "time")
 
     def __init__(self) -> None:
         self.time = self._usual_s = NAN
         self.ah = self.current_a = self.interval_s = 0.0
         self.after_silence = False
         """The latest interval was far longer than this sender's usual one."""
+        self.error_ah = 0.0
+        """The standard deviation of the charge that was counted in the latest interval."""
 
     def take(self, time: float, current_a: float) -> None:
-        interval = time - self.time
-        self.after_silence = False
-        if interval > 0:
-            self.ah += self.current_a * interval / HOUR_S
-            usual = self._usual_s if self._usual_s > 0 else min(interval, HOUR_S / 4)
-            self.after_silence = interval > _SHORTEST_SILENCE_S and interval > _SILENCE * usual
-            self._usual_s = usual + (min(interval, _SILENCE * usual) - usual) / 8
-            self.interval_s = interval
-        else:
-            self.interval_s = 0.0
+        interval, held_a = time - self.time, self.current_a
         self.time, self.current_a = time, current_a
+        if not interval > 0:
+            self.after_silence, self.interval_s, self.error_ah = False, 0.0, 0.0
+            return
+        usual = self._usual_s if self._usual_s > 0 else min(interval, HOUR_S / 4)
+        self.after_silence = interval > _SHORTEST_SILENCE_S and interval > _SILENCE * usual
+        self._usual_s = usual + (min(interval, _SILENCE * usual) - usual) / 8
+        self.interval_s, hours, step_a = interval, interval / HOUR_S, current_a - held_a
+        is_ramp = abs(step_a) < _RAMP * abs(held_a)
+        self.ah += (held_a + step_a / 2 if is_ramp else held_a) * hours
+        self.error_ah = abs(step_a) * hours * _EVEN_SPREAD
+        if self.after_silence:
+            self.error_ah += abs(held_a) * hours / 10
 
 
 class Offset:
@@ -39,7 +50,7 @@ class Offset:
     Whenever the battery is back at the same state of charge, the count should be back too.
     """
 
-    PRIOR_C = 0.005  # the offset's standard deviation before any is learned, as a C-rate
+    _PRIOR_C = 0.003  # the offset's standard deviation before any is learned, as a C-rate
     _LEAST_C = 0.0007  # an offset drifts, so it is never known better than this
     _CLOSURE = 0.02  # how well a return to one state is known, as a share of the capacity
     _MOST_C = 0.03
@@ -54,11 +65,13 @@ class Offset:
     def lose_track(self) -> None:
         self._mark = None
 
-    def mark(self, time: float, counted_ah: float, level: float, capacity_ah: float) -> None:
+    def mark(self, time: float, counted_ah: float, level: float, capacity_ah: float | None) -> None:
         """Notes the count at a moment when the battery was `level` full, from 0 to 1."""
-        if self._mark is not None and time > self._mark[0]:
+        if self._mark is not None:
             then, then_ah, then_level = self._mark
             hours = (time - then) / HOUR_S
+            if hours < 2 or capacity_ah is None:
+                return
             drift_a = (counted_ah - then_ah - (level - then_level) * capacity_ah) / hours
             if abs(drift_a) < self._MOST_C * capacity_ah:
                 weight = (hours / self._CLOSURE) ** 2
@@ -68,12 +81,12 @@ class Offset:
 
     @property
     def amperes(self) -> float:
-        return self._weighted_a / (self._weight + self.PRIOR_C**-2)
+        return self._weighted_a / (self._weight + self._PRIOR_C**-2)
 
     @property
     def error_c(self) -> float:
         """The standard deviation of `amperes`, as a C-rate."""
-        return math.sqrt(1 / (self._weight + self.PRIOR_C**-2) + self._LEAST_C**2)
+        return math.sqrt(1 / (self._weight + self._PRIOR_C**-2) + self._LEAST_C**2)
 
 
 class Response:

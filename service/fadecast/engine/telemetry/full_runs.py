@@ -34,7 +34,7 @@ class FullRuns:
 
     __slots__ = (
         "_ah_variance", "_before", "_empty_v", "_from", "_load", "_share_variance", "_span_v",
-        "_tick_v", "_to", "end", "fault", "highest_v", "lowest_v", "was_empty", "was_full",
+        "_tick_v", "_to", "fault", "highest_v", "landmark", "lowest_v", "was_empty", "was_full",
     )  # fmt: skip
 
     def __init__(self, full_v: float, empty_v: float) -> None:
@@ -45,8 +45,8 @@ class FullRuns:
         self._tick_v = math.inf  # the smallest change of the voltage that was seen
         self._ah_variance = self._share_variance = 0.0
         self._load = (0.0, 0.0)  # Ah discharged since the last end, and the same times amperes
-        self.end = (NAN, NAN)
-        """The count, and the level from 0 to 1, at the end of the latest run."""
+        self.landmark: tuple[float, float, float] | None = None
+        """The time, count and level (0 to 1) as the battery last left full, for `Offset`."""
         self.fault: Fault | None = None
         """Why the latest run gave nothing."""
         self.was_full = self.was_empty = False
@@ -72,6 +72,9 @@ class FullRuns:
             shortfall = max(1 - level + max(current, 0.0) * resistance / self._span_v, 0.0)
             self._at_full(_End(True, time, counter.ah, max(current, 0.0), shortfall))
             return None
+        full = self._to or self._from
+        if last_level >= 1 - _NEAR_FULL and full and full.is_full and full.shortfall <= _NEAR_FULL:
+            self.landmark = (full.time, full.ah, 1.0)
         if self._to is not None and (current <= 0 or level < 1 - _LEFT_AN_END):
             return self._reach(self._to)
         if level <= 0 and current < 0:
@@ -87,10 +90,9 @@ class FullRuns:
         self, before: Sample, sample: Sample, counter: ChargeCounter, resistance: float
     ) -> None:
         """Adds up how much charge may have flowed unseen between two samples."""
-        hours = counter.interval_s / HOUR_S
         step_a = sample.current_a - before.current_a
-        if not counter.after_silence:
-            self._ah_variance += (step_a * hours) ** 2 / 12
+        if not counter.after_silence or abs(step_a) < abs(before.current_a) / 10:
+            self._ah_variance += counter.error_ah**2
             return
         # A sender of changes is silent because nothing changed. Else the battery shows it.
         lift_v = resistance * step_a
@@ -98,12 +100,8 @@ class FullRuns:
         moved_v -= abs(lift_v) / 2 + min(self._tick_v, self._span_v / 20)
         moved_soc = abs(sample.soc_percent - before.soc_percent) - 1
         moved = moved_soc / 100 if moved_soc >= -1 else 4 * moved_v / self._span_v
-        held_ah = abs(before.current_a) * hours
-        if abs(step_a) < abs(before.current_a) / 10:
-            self._ah_variance += (held_ah / 5) ** 2
-        else:
-            self._ah_variance += held_ah**2
-            self._share_variance += 1.0 if math.isnan(moved) else max(moved, 0.0) ** 2
+        self._share_variance += 1.0 if math.isnan(moved) else max(moved, 0.0) ** 2
+        self._ah_variance += (before.current_a * counter.interval_s / HOUR_S / 2) ** 2
 
     def _at_full(self, end: _End) -> None:
         """Of a stay at full, the fullest moment counts."""
@@ -145,7 +143,7 @@ class FullRuns:
         if full.shortfall > _MOST_SHORTFALL or full.current_a > _MOST_RATE_AT_FULL * capacity:
             self.fault = "taper"
             return None
-        self.fault, self.end = None, (end.ah, float(end.is_full))
+        self.fault = None
         left = (0.01 if empty.is_steady else 0.04) * empty.current_a / capacity
         variance = ah_variance / capacity**2 + share_variance + (full.shortfall / 2) ** 2 + left**2
         hours = (end.time - start.time) / HOUR_S
