@@ -10,8 +10,8 @@ from pathlib import Path
 
 from fadecast.errors import FadecastError
 from fadecast_replay.reading import limits
-from fadecast_replay.reading.batteries import Recording, gather, select
-from fadecast_replay.reading.findings import Finding, Series, Skips
+from fadecast_replay.reading.batteries import gather, select
+from fadecast_replay.reading.findings import Finding, Recording, Series, Skips
 from fadecast_replay.reading.formats import read_source
 from fadecast_replay.reading.options import ReadOptions
 from fadecast_replay.reading.refusals import NotBatteryDataError

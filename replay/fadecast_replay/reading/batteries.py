@@ -4,12 +4,12 @@ import logging
 import re
 import unicodedata
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 
 from fadecast.errors import FadecastError
 from fadecast.messages import Measurement, Unit
 from fadecast_replay.reading.cells import cells_of
-from fadecast_replay.reading.findings import Finding, Run, Series, Skips
+from fadecast_replay.reading.findings import Finding, Recording, Run, Series, Skips
 from fadecast_replay.reading.options import ReadOptions
 from fadecast_replay.reading.refusals import NotBatteryDataError
 from fadecast_replay.reading.runs import number_cycles
@@ -17,14 +17,6 @@ from fadecast_replay.reading.runs import number_cycles
 _NAMES_LISTED = 8
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Recording:
-    """One battery's measurements, in order of age."""
-
-    battery: str
-    measurements: list[Measurement]
 
 
 def battery_id(name: str) -> str:
@@ -46,7 +38,10 @@ def gather(findings: list[Finding], skips: Skips) -> list[Recording]:
     by_id: dict[str, list[Series]] = {}
     for series in _as_series(findings, skips):
         by_id.setdefault(battery_id(series.name), []).append(series)
-    return [Recording(battery, _merged(battery, parts)) for battery, parts in by_id.items()]
+    return [
+        Recording(battery, _merged(battery, parts), parts[0].titles)
+        for battery, parts in by_id.items()
+    ]
 
 
 def _as_series(findings: list[Finding], skips: Skips) -> Iterator[Series]:
@@ -129,7 +124,7 @@ def _until(recording: Recording, until: float, unit: Unit | None) -> Recording:
         age = age_of(each)
         if age is None or age + offset <= until:
             kept.append(each)
-    return Recording(recording.battery, kept)
+    return replace(recording, measurements=kept)
 
 
 def _age_reader(

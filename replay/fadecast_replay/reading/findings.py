@@ -27,6 +27,17 @@ class Series:
     measurements: list[Measurement]
     named_inside: bool = False
     """The file's content names the battery, so another file may hold more of it."""
+    titles: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Recording:
+    """One battery's measurements, in order of age."""
+
+    battery: str
+    measurements: list[Measurement]
+    titles: tuple[str, ...] = ()
+    """Of all the columns of its table."""
 
 
 class Discharge(NamedTuple):

@@ -16,6 +16,8 @@ class ReadOptions:
     until: float | None = None
     unit: Literal["cycle", "day"] | None = None
     """The unit of `until`. By default it is cycles for a battery that counts them, else days."""
+    signals: tuple[str, ...] = ()
+    """Further columns of a table to read, where it has them."""
     battery_column: str | None = None
     age_column: str | None = None
     capacity_column: str | None = None

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fadecast.cli import options, table
+from fadecast.cli import options, ratings, table
 from fadecast.cli.inputs import Inputs, may_read_paths
 
 if TYPE_CHECKING:
@@ -27,8 +27,6 @@ log = logging.getLogger(__name__)
 def command(
     inputs: Inputs,
     profile: options.ProfileToLoad = "generic",
-    rated_ah: Annotated[float | None, options.RATED_AH] = None,
-    eol_ah: Annotated[float | None, options.EOL_AH] = None,
     rate: Annotated[
         float | None,
         typer.Option(
@@ -49,13 +47,11 @@ def command(
     from fadecast.engine.profile import Profile
 
     loaded = Profile.load(profile)
-    options.check_threshold(rated_ah or loaded.rated_ah, eol_ah)
-    recordings = read_or_simulate(inputs, loaded.unit, None if inputs.paths else 8)
-    options.check_unit(recordings, loaded)
-    options.check_rating(recordings, rated_ah or loaded.rated_ah)
-    recordings = options.with_settings(
-        recordings, profile=loaded.name, rated_ah=rated_ah, eol_ah=eol_ah
-    )
+    ratings.check_threshold(inputs.settings, loaded)
+    simulated = None if inputs.paths else 8
+    recordings = read_or_simulate(inputs, loaded.unit, simulated, signals=loaded.signals)
+    ratings.check_profile(recordings, inputs.settings, loaded)
+    recordings = options.with_settings(recordings, profile=loaded.name, **inputs.settings)
     if rate is None:
         total = sum(len(each.measurements) for each in recordings)
         rate = max(total / (_ONCE_LASTS_S if once else _LASTS_S), _LEAST_RATE)

@@ -9,7 +9,7 @@ import typer
 
 from fadecast.cli import options
 from fadecast.cli.inputs import Inputs, reads_paths
-from fadecast.cli.training import MethodOptions, UnitFlag, read_training
+from fadecast.cli.training import MethodOptions, SignalFlags, UnitFlag, read_training
 
 if TYPE_CHECKING:
     from fadecast.learning.evaluate import Evaluation
@@ -20,14 +20,13 @@ log = logging.getLogger(__name__)
 @reads_paths
 def command(
     inputs: Inputs,
-    rated_ah: Annotated[float, options.RATED_AH],
-    eol_ah: Annotated[float, options.EOL_AH],
     unit: UnitFlag = None,
     method: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help="A method to score. Repeatable. Default: fleet."),
     ] = None,
     option: MethodOptions = None,
+    signal: SignalFlags = None,
     folds: Annotated[
         int, typer.Option(metavar="N", min=2, help="Leave out one in N cells at a time.")
     ] = 4,
@@ -45,7 +44,7 @@ def command(
         method_named(name)
     if report is not None:
         options.check_output(report, inputs.paths)
-    training = read_training(inputs, unit, rated_ah, eol_ah, option)
+    training = read_training(inputs, unit, option, signal)
     evaluations = [cross_validate(training, name, folds) for name in methods]
     print("\n".join(map(_json_line, evaluations)) if as_json else _table(evaluations))
     if report is not None:
@@ -77,11 +76,10 @@ def _json_line(evaluation: "Evaluation") -> str:
 
 
 def _table(evaluations: "list[Evaluation]") -> str:
-    from fadecast.learning.evaluate import METRICS
-
+    metrics = evaluations[0].metrics
     scores = [each.scores() for each in evaluations]
     rows = [["", *(each.method for each in evaluations)]]
-    rows += [[m.label, *(m.shown(each[key]) for each in scores)] for key, m in METRICS.items()]
+    rows += [[m.label, *(m.shown(each[key]) for each in scores)] for key, m in metrics.items()]
     label_width, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     lines = [
         "   ".join([label.ljust(label_width), *map(str.rjust, values, widths)])

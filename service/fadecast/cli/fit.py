@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fadecast.cli.inputs import Inputs, reads_paths
-from fadecast.cli.options import EOL_AH, RATED_AH, check_output
+from fadecast.cli.options import check_output
 from fadecast.cli.table import amount, counted
-from fadecast.cli.training import MethodOptions, UnitFlag, read_training
+from fadecast.cli.training import MethodOptions, SignalFlags, UnitFlag, read_training
 
 if TYPE_CHECKING:
     from fadecast.engine.method import Training
@@ -18,14 +18,13 @@ if TYPE_CHECKING:
 @reads_paths
 def command(
     inputs: Inputs,
-    rated_ah: Annotated[float, RATED_AH],
-    eol_ah: Annotated[float, EOL_AH],
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE", help="The profile to write, as JSON.")
     ],
     unit: UnitFlag = None,
     method: Annotated[str, typer.Option(metavar="NAME", help="How to forecast.")] = "fleet",
     option: MethodOptions = None,
+    signal: SignalFlags = None,
     credit: Annotated[
         str, typer.Option(metavar="TEXT", help="Who made the data; kept in the profile.")
     ] = "",
@@ -36,7 +35,7 @@ def command(
 
     check_output(output, inputs.paths)
     method_named(method)
-    training = read_training(inputs, unit, rated_ah, eol_ah, option)
+    training = read_training(inputs, unit, option, signal)
     training.progress(f"learning from {counted(len(training.cells), 'cell')}", 0.0)
     profile = fit_profile(training, method, credit)
     profile.save(output)
@@ -50,7 +49,7 @@ def _describe_lives(training: "Training") -> str:
 
     ends = [end_of_life(cell.ages, cell.health, training.eol_health) for cell in training.cells]
     lives = sorted(life for life in ends if life)
-    threshold = f"{training.eol_health * training.rated_ah:g} Ah"
+    threshold = f"{training.eol_health * training.rated_ah:g} {training.capacity_unit}"
     if not lives:
         return f"No cell was seen to fall below {threshold}, so forecasts will extrapolate."
     span = " to ".join(dict.fromkeys(amount(life) for life in (lives[0], lives[-1])))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fadecast.cli import options, table
+from fadecast.cli import options, ratings, table
 from fadecast.cli.inputs import Inputs, reads_paths
 from fadecast.errors import FadecastError, RejectedError
 
@@ -26,8 +26,6 @@ log = logging.getLogger(__name__)
 def command(
     inputs: Inputs,
     profile: options.ProfileToLoad = "generic",
-    rated_ah: Annotated[float | None, options.RATED_AH] = None,
-    eol_ah: Annotated[float | None, options.EOL_AH] = None,
     warn_within: Annotated[
         float | None,
         typer.Option(
@@ -52,15 +50,13 @@ def command(
         if plot.suffix.lower() not in _PLOT_FORMATS:
             raise FadecastError(f"cannot draw {plot}; end its name in .png, .svg or .pdf")
     loaded = Profile.load(profile)
-    options.check_threshold(rated_ah or loaded.rated_ah, eol_ah)
-    recordings = inputs.read(loaded.unit)
-    options.check_unit(recordings, loaded)
-    options.check_rating(recordings, rated_ah or loaded.rated_ah)
-    options.check_scale(recordings, rated_ah, eol_ah)
+    ratings.check_threshold(inputs.settings, loaded)
+    recordings = inputs.read(loaded.unit, loaded.signals)
+    ratings.check_profile(recordings, inputs.settings, loaded)
     dated = any(m.time or m.in_service for each in recordings for m in each.measurements)
     layout = table.Layout(max(len(each.battery) for each in recordings), dated)
     settings = options.settings_from(
-        profile=loaded.name, rated_ah=rated_ah, eol_ah=eol_ah, warn_within=warn_within
+        profile=loaded.name, warn_within=warn_within, **inputs.settings
     )
     headed = as_json
     plotted: list[Forecaster] = []

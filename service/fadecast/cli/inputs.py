@@ -5,13 +5,15 @@ import inspect
 import logging
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import typer
 
+from fadecast.cli import ratings
+from fadecast.cli.options import amount
 from fadecast.errors import FadecastError
 
 if TYPE_CHECKING:
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from fadecast_replay.reading import Recording
 
 _SECONDS_BETWEEN_REPORTS = 2.0
+_SETTINGS = ("rated_ah", "rated_wh", *ratings.THRESHOLDS, "full_v", "empty_v", "soc_is_counted")
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +33,21 @@ class Inputs:
     paths: Annotated[
         list[Path] | None,
         typer.Argument(metavar="PATH...", help="Files, folders or .zip downloads."),
+    ] = None
+    rated_ah: Annotated[float | None, amount("AH", "The capacity that counts as 100%.")] = None
+    eol_ah: Annotated[float | None, amount("AH", "The capacity at which life ends.")] = None
+    eol_percent: Annotated[
+        float | None, amount("PERCENT", "The same, in percent of the rating.")
+    ] = None
+    rated_wh: Annotated[float | None, amount("WH", "The rating, for readings in energy.")] = None
+    eol_wh: Annotated[float | None, amount("WH", "The energy at which life ends.")] = None
+    full_v: Annotated[float | None, amount("V", "For telemetry: the voltage when full.")] = None
+    empty_v: Annotated[float | None, amount("V", "The voltage when empty.")] = None
+    soc_is_counted: Annotated[
+        bool | None,
+        typer.Option(
+            "--soc-is-counted", help="For telemetry: the state of charge is only counted charge."
+        ),
     ] = None
     battery: Annotated[
         list[str] | None, typer.Option(metavar="ID", help="Only this battery. Repeatable.")
@@ -64,8 +82,19 @@ class Inputs:
         str | None, typer.Option(metavar="NAME", help="For text in a code page, such as cp1251.")
     ] = None
 
-    def read(self, unit: "Unit | None" = None) -> "list[Recording]":
-        """At least one battery, each with a measurement or more. `--until` counts in `unit`."""
+    def __post_init__(self) -> None:
+        ratings.check_flags(self.settings)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The batteries' settings that were given as flags, by their names in a message."""
+        return {name: value for name in _SETTINGS if (value := getattr(self, name))}
+
+    def read(self, unit: "Unit | None" = None, signals: Sequence[str] = ()) -> "list[Recording]":
+        """At least one battery, each with a measurement or more.
+
+        `--until` counts in `unit`. The columns named in `signals` are read where a table has them.
+        """
         from fadecast_replay.reading import ReadOptions, read_paths
 
         if self.until is not None and (math.isnan(self.until) or self.until < 0):
@@ -74,6 +103,7 @@ class Inputs:
             batteries=tuple(self.battery or ()),
             until=self.until,
             unit=unit,
+            signals=tuple(signals),
             battery_column=self.battery_column,
             age_column=self.age_column,
             capacity_column=self.capacity_column,
@@ -83,7 +113,9 @@ class Inputs:
             encoding=self.encoding,
         )
         with _Progress() as progress:
-            return read_paths(self.paths or [], options, progress.note)
+            recordings = read_paths(self.paths or [], options, progress.note)
+        ratings.check_scale(recordings, self.settings)
+        return recordings
 
 
 class _Progress(threading.Thread):

@@ -1,6 +1,5 @@
 """Flags that several commands share, and the checks on them."""
 
-import logging
 import math
 import os
 from collections.abc import Iterable
@@ -10,19 +9,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from fadecast.cli.ratings import THRESHOLDS
 from fadecast.errors import FadecastError
 
 if TYPE_CHECKING:
-    from fadecast.engine.profile import Profile
     from fadecast_replay.reading import Recording
 
 # Taking these from fadecast.broker would make every --help wait for paho.
 DEFAULT_BROKER, DEFAULT_PREFIX = "mqtt://127.0.0.1:1883", "fadecast"
-_MOST_OVER_THE_FILES = 10
-_MOST_OVER_THE_RATING = 1.25
 _DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".mat", ".jsonl", ".zip")
-
-log = logging.getLogger(__name__)
 
 
 def _number(
@@ -47,8 +42,9 @@ def share(parameter: typer.CallbackParam, value: float) -> float:
     return value
 
 
-RATED_AH = typer.Option(metavar="AH", callback=positive, help="The capacity that counts as 100%.")
-EOL_AH = typer.Option(metavar="AH", callback=positive, help="The capacity at which life ends.")
+def amount(metavar: str, meaning: str) -> Any:
+    return typer.Option(metavar=metavar, callback=positive, help=meaning)
+
 
 ProfileToLoad = Annotated[
     str, typer.Option(metavar="NAME|FILE", help="A built-in profile, or one that fit wrote.")
@@ -70,60 +66,6 @@ def assignments(flag: str, texts: Iterable[str] | None) -> dict[str, str]:
             raise FadecastError(f"{flag} is {text!r}; write it as KEY=VALUE")
         found[key] = value
     return found
-
-
-def check_threshold(rated_ah: float | None, eol_ah: float | None) -> None:
-    if rated_ah is None or eol_ah is None or eol_ah < rated_ah:
-        return
-    if eol_ah >= 1.5 * rated_ah:
-        raise FadecastError(
-            f"--eol-ah {eol_ah:g} is far above the rated {rated_ah:g} Ah; give both in Ah, "
-            f"such as --eol-ah {0.8 * rated_ah:g} for 80%"
-        )
-    log.warning("--eol-ah %g is not below the rated %g Ah; are they swapped?", eol_ah, rated_ah)
-
-
-def check_unit(recordings: "list[Recording]", profile: "Profile") -> None:
-    for each in recordings:
-        in_cycles = any(m.cycle is not None for m in each.measurements)
-        in_days = any(m.day is not None or m.time is not None for m in each.measurements)
-        if not {"cycle": in_cycles, "day": in_days, None: True}[profile.unit]:
-            raise FadecastError(
-                f"the profile {profile.name} counts {profile.unit}s, but {each.battery} gives "
-                "none; use --profile generic, or fit a profile to cells like it"
-            )
-
-
-def check_scale(
-    recordings: "list[Recording]", rated_ah: float | None, eol_ah: float | None
-) -> None:
-    """Catches a flag in mAh or percent, which would else end every life at its first reading."""
-    if rated_ah is None and eol_ah is None:
-        return
-    capacities = (m.capacity_ah for each in recordings for m in each.measurements if m.capacity_ah)
-    highest = max(capacities, default=math.inf)
-    for flag, value in (("--rated-ah", rated_ah), ("--eol-ah", eol_ah)):
-        if value is not None and value > _MOST_OVER_THE_FILES * highest:
-            raise FadecastError(
-                f"{flag} is {value:g}, but no capacity in the files is over {highest:.3g} Ah; "
-                "give it in Ah, not mAh or percent"
-            )
-
-
-def check_rating(recordings: "list[Recording]", rated_ah: float | None) -> None:
-    """Another cell's profile gives a health such as 180%, and a life to match."""
-    for each in recordings:
-        capacities = [m.capacity_ah for m in each.measurements if m.capacity_ah]
-        if not rated_ah or not capacities or any(m.rated_ah for m in each.measurements):
-            continue
-        usual = sorted(capacities)[len(capacities) // 2]
-        # Past three times, the engine refuses them and says why.
-        if _MOST_OVER_THE_RATING * rated_ah < usual <= 3 * rated_ah:
-            log.warning(
-                "%s holds %.3g Ah, far over the rated %g Ah; give its own --rated-ah",
-                *(each.battery, usual, rated_ah),
-            )
-            return
 
 
 def check_output(path: Path, inputs: Iterable[Path] | None) -> None:
@@ -151,12 +93,11 @@ def write_output(path: Path, content: bytes) -> None:
 def settings_from(**flags: Any) -> dict[str, Any]:
     """The settings that were given, as an update to a measurement. They win over a file's."""
     given = {name: value for name, value in flags.items() if value is not None}
-    return given | {"eol_percent": None} if "eol_ah" in given else given
+    return given if given.keys().isdisjoint(THRESHOLDS) else dict.fromkeys(THRESHOLDS) | given
 
 
 def with_settings(recordings: "list[Recording]", **flags: Any) -> "list[Recording]":
     """Every measurement carries them, as any one may be lost or overtaken on its way."""
-    check_scale(recordings, flags.get("rated_ah"), flags.get("eol_ah"))
     if not (given := settings_from(**flags)):
         return recordings
     return [

@@ -8,20 +8,32 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fadecast.cli.inputs import Inputs, reads_paths
+from fadecast.cli.options import with_settings
 
 if TYPE_CHECKING:
     from fadecast_replay.reading import Recording
+
+_IF_PRESENT = ("soh_percent", "capacity_wh", "capacity_sd_ah", "rated_ah", "rated_wh")
 
 
 @reads_paths
 def command(
     inputs: Inputs,
+    signal: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="Also read this column of a table. Repeatable."),
+    ] = None,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print whole measurements, one to a line.")
     ] = False,
 ) -> None:
     """Print the measurements in files as CSV. What it prints can be read again as a PATH."""
-    (_print_json_lines if as_json else _print_csv)(inputs.read())
+    from fadecast_replay.reading.signals import check_signals, signal_name
+
+    signals = [signal_name(title) for title in signal or ()]
+    recordings = inputs.read(signals=signals)
+    check_signals(recordings, signals)
+    (_print_json_lines if as_json else _print_csv)(with_settings(recordings, **inputs.settings))
 
 
 def _print_json_lines(recordings: "list[Recording]") -> None:
@@ -33,18 +45,21 @@ def _print_json_lines(recordings: "list[Recording]") -> None:
 
 
 def _print_csv(recordings: "list[Recording]") -> None:
-    # Every cell is an id, a time or a number of zero or more, so none can start a formula.
-    header = ["battery", "cycle", "day", "time", "capacity_ah"]
-    if any(each.soh_percent for recording in recordings for each in recording.measurements):
-        header.append("soh_percent")
+    # Every cell is an id, a name that starts with a letter, a time or a number: none is a formula.
+    everything = [each for recording in recordings for each in recording.measurements]
+    fields = ["capacity_ah"]
+    fields += [name for name in _IF_PRESENT if any(getattr(each, name) for each in everything)]
+    header = ["battery", "cycle", "day", "time", *fields]
+    named = dict.fromkeys(name for each in everything for name in each.signals or ())
+    signals = [name for name in named if name not in header]
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(header)
+    writer.writerow(header + signals)
     for recording in recordings:
         for each in recording.measurements:
             time = each.time and each.time.isoformat().replace("+00:00", "Z")
-            ages = _plain(each.cycle), _plain(each.day), time
-            row = [recording.battery, *ages, each.capacity_ah, each.soh_percent]
-            writer.writerow(row[: len(header)])
+            row = [recording.battery, _plain(each.cycle), _plain(each.day), time]
+            row += [getattr(each, name) for name in fields]
+            writer.writerow(row + [(each.signals or {}).get(name) for name in signals])
 
 
 def _plain(age: float | None) -> float | None:

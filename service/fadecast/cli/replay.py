@@ -3,13 +3,14 @@
 import json
 import logging
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fadecast.cli import options, table
+from fadecast.cli import options, ratings, table
 from fadecast.cli.inputs import Inputs, may_read_paths
 from fadecast.errors import FadecastError
 
@@ -45,8 +46,6 @@ def command(
     profile: Annotated[
         str | None, typer.Option(metavar="NAME|FILE", help="A profile that the daemon has loaded.")
     ] = None,
-    rated_ah: Annotated[float | None, options.RATED_AH] = None,
-    eol_ah: Annotated[float | None, options.EOL_AH] = None,
     simulated: Annotated[
         int | None, _count("Stream N simulated batteries, in place of files.", 1, 10_000)
     ] = None,
@@ -101,13 +100,13 @@ def command(
         raise FadecastError("--rate and --speed both set the pace; give one of them")
     if min_coverage is not None and min_coverage > 100:
         raise FadecastError(f"--min-coverage is {min_coverage:g}; give 0 to 100")
-    options.check_threshold(rated_ah, eol_ah)
+    ratings.check_threshold(inputs.settings)
     address = Broker.from_environment(broker)
-    name, unit = _profile(profile, needs_unit=inputs.until is not None)
-    recordings = read_or_simulate(inputs, unit, simulated, seed)
+    name, unit, signals = _profile(profile, needs_unit=inputs.until is not None)
+    recordings = read_or_simulate(inputs, unit, simulated, seed, signals)
     if len(recordings) * copies > _MOST_BATTERIES:
         raise FadecastError(f"that makes over {_MOST_BATTERIES:,} batteries; give fewer --copies")
-    sent = options.with_settings(recordings, profile=name, rated_ah=rated_ah, eol_ah=eol_ah)
+    sent = options.with_settings(recordings, profile=name, **inputs.settings)
     sent = schedule.copied(sent, copies)
     faults = Faults(drop, repeat, reorder, outliers, noise, gaps, seed)
     if speed is None:
@@ -136,15 +135,20 @@ def command(
 
 
 def read_or_simulate(
-    inputs: Inputs, unit: "Unit | None", simulated: int | None, seed: int = 0
+    inputs: Inputs,
+    unit: "Unit | None",
+    simulated: int | None,
+    seed: int = 0,
+    signals: Sequence[str] = (),
 ) -> "list[Recording]":
     from fadecast_replay.simulated import simulated_fleet
 
     if bool(inputs.paths) == bool(simulated):
         raise FadecastError("give either files to replay, or --simulated N for simulated batteries")
     if not simulated:
-        return inputs.read(unit)
+        return inputs.read(unit, signals)
     fleet = simulated_fleet(simulated, seed)
+    ratings.check_scale(fleet, inputs.settings)
     if unknown := set(inputs.battery or ()) - {each.battery for each in fleet}:
         known = f"{fleet[0].battery} to {fleet[-1].battery}"
         raise FadecastError(f"there is no battery {min(unknown)!r}; give a PATH, or one of {known}")
@@ -164,10 +168,10 @@ def _awaits(each_forecast: bool, no_confirm: bool) -> "Awaits":
     return "forecasts" if each_forecast else "broker" if no_confirm else "receipts"
 
 
-def _profile(given: str | None, needs_unit: bool) -> "tuple[str | None, Unit | None]":
-    """Its name, and the unit in which --until counts. A bare name may be the daemon's own."""
+def _profile(given: str | None, needs_unit: bool) -> "tuple[str | None, Unit | None, list[str]]":
+    """Its name, the unit of --until, and its signals. A bare name may be the daemon's own."""
     if given is None:
-        return None, None
+        return None, None, []
     path = Path(given)
     is_file = path.is_file() or path.suffix == ".json" or path.name != given
     if is_file or needs_unit:
@@ -175,8 +179,8 @@ def _profile(given: str | None, needs_unit: bool) -> "tuple[str | None, Unit | N
 
         if is_file or given in built_in_names():
             loaded = Profile.load(given)
-            return loaded.name, loaded.unit
-    return given, None
+            return loaded.name, loaded.unit, loaded.signals
+    return given, None, []
 
 
 def _judge(

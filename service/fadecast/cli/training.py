@@ -2,15 +2,19 @@
 
 import logging
 import time
+from statistics import median
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from fadecast.cli import ratings
 from fadecast.cli.inputs import Inputs
-from fadecast.cli.options import assignments, check_scale, check_threshold
+from fadecast.cli.options import assignments
+from fadecast.errors import FadecastError
 
 if TYPE_CHECKING:
     from fadecast.engine.method import Training
+    from fadecast_replay.reading import Recording
 
 UnitFlag = Annotated[
     Literal["cycle", "day"] | None,
@@ -19,6 +23,10 @@ UnitFlag = Annotated[
 MethodOptions = Annotated[
     list[str] | None, typer.Option(metavar="KEY=VALUE", help="An option of the method. Repeatable.")
 ]
+SignalFlags = Annotated[
+    list[str] | None,
+    typer.Option(metavar="COLUMN", help="Also learn from this column. Repeatable."),
+]
 
 _SECONDS_BETWEEN_REPORTS = 2.0
 
@@ -26,20 +34,50 @@ log = logging.getLogger(__name__)
 
 
 def read_training(
-    inputs: Inputs, unit: UnitFlag, rated_ah: float, eol_ah: float, options: MethodOptions
+    inputs: Inputs, unit: UnitFlag, options: MethodOptions, columns: SignalFlags
 ) -> "Training":
     from fadecast.engine.method import Training
     from fadecast.learning.fit import cell_from
+    from fadecast.messages import MAX_SIGNALS
+    from fadecast_replay.reading.signals import check_signals, signal_name
 
-    check_threshold(rated_ah, eol_ah)
-    chosen = assignments("--option", options)
-    recordings = inputs.read(unit)
-    check_scale(recordings, rated_ah, eol_ah)
+    settings, chosen = inputs.settings, assignments("--option", options)
+    if settings.keys().isdisjoint(ratings.THRESHOLDS):
+        raise FadecastError("no end of life is set; give --eol-ah, --eol-percent or --eol-wh")
+    signals = list(dict.fromkeys(map(signal_name, columns or ())))
+    if len(signals) > MAX_SIGNALS:
+        raise FadecastError(f"--signal names {len(signals)} columns; give at most {MAX_SIGNALS}")
+    ratings.check_threshold(settings)
+    recordings = inputs.read(unit, signals)
+    check_signals(recordings, signals)
     if unit is None:
         counted = all(m.cycle is not None for each in recordings for m in each.measurements)
         unit = "cycle" if counted else "day"
-    cells = [cell_from(each.battery, each.measurements, unit, rated_ah) for each in recordings]
-    return Training(cells, unit, rated_ah, eol_ah / rated_ah, chosen, _Progress().report)
+    in_wh = bool(inputs.rated_wh or inputs.eol_wh) or any(
+        m.capacity_wh and not m.capacity_ah for each in recordings for m in each.measurements
+    )
+    rated = [_rating(each, settings, "rated_wh" if in_wh else "rated_ah") for each in recordings]
+    cells = [
+        cell_from(each.battery, each.measurements, unit, own, signals, "Wh" if in_wh else "Ah")
+        for each, own in zip(recordings, rated, strict=True)
+    ]
+    usual, eol = median(rated), inputs.eol_ah or inputs.eol_wh
+    eol_health = eol / usual if eol else settings["eol_percent"] / 100
+    return Training(
+        cells, unit, usual, eol_health, chosen, _Progress().report, signals, "Wh" if in_wh else "Ah"
+    )
+
+
+def _rating(recording: "Recording", settings: ratings.Settings, name: str) -> float:
+    """The flag's, or else the design capacity that the file gives."""
+    in_file = (getattr(each, name) for each in reversed(recording.measurements))
+    rated: float | None = settings.get(name) or next(filter(None, in_file), None)
+    if rated is None:
+        raise FadecastError(
+            f"{recording.battery} has no rating; give {ratings.flag(name)}, "
+            "the capacity that counts as 100%"
+        )
+    return rated
 
 
 class _Progress:

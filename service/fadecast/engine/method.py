@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -63,6 +63,8 @@ class Training:
     progress: Progress = no_progress
     signals: Sequence[str] = ()
     """The names of the cells' signals to learn from."""
+    capacity_unit: Literal["Ah", "Wh"] = "Ah"
+    """For cells that are measured in energy, `rated_ah` holds their rating in Wh."""
 
 
 class Tracker(ABC):

@@ -32,6 +32,8 @@ class Profile(BaseModel):
     unit: Unit | None
     rated_ah: Positive | None
     eol_ah: Positive | None
+    rated_wh: Positive | None = Field(None, exclude_if=lambda energy: energy is None)
+    eol_wh: Positive | None = Field(None, exclude_if=lambda energy: energy is None)
     typical_life: Positive | None = None
     cells: Annotated[int, Field(ge=0)] = 0
     credit: str = ""
@@ -43,6 +45,8 @@ class Profile(BaseModel):
     def _scaled_or_not(self) -> Self:
         if (self.rated_ah is None) != (self.eol_ah is None):
             raise ValueError("rated_ah and eol_ah must both be set, or neither")
+        if (self.rated_wh is None) != (self.eol_wh is None):
+            raise ValueError("rated_wh and eol_wh must both be set, or neither")
         return self
 
     @classmethod

@@ -62,8 +62,19 @@ class Evaluation:
     folds: int
     hindcasts: list[Hindcast]
 
+    @property
+    def metrics(self) -> dict[str, Metric]:
+        """`METRICS`, in the unit of these cells' capacities."""
+        unit = self.training.capacity_unit
+        return {
+            key.replace("_ah", f"_{unit.lower()}"): each._replace(
+                label=each.label.replace("Ah", unit)
+            )
+            for key, each in METRICS.items()
+        }
+
     def scores(self, hindcasts: Sequence[Hindcast] | None = None) -> Scores:
-        """Each of `METRICS`, over these cells or all. None where the readings are too few."""
+        """Each of `metrics`, over these cells or all. None where the readings are too few."""
         hindcasts = hindcasts or self.hindcasts
         points = [point for each in hindcasts for point in each.checkpoints]
         guesses = [point.guess for point in points]
@@ -77,7 +88,9 @@ class Evaluation:
                 percent([point.guess.covered for point in each.checkpoints]) for each in hindcasts
             ),
             "width_percent": percent([each.width for each in guesses]),
-            "capacity_rmse_ah": self.training.rated_ah * fmean(rmses) if rmses else None,
+            f"capacity_rmse_{self.training.capacity_unit.lower()}": (
+                self.training.rated_ah * fmean(rmses) if rmses else None
+            ),
             "relative_accuracy": fmean(each.relative_accuracy for each in guesses),
             "alpha_lambda_percent": percent([each.in_cone for each in guesses]),
             "prognostic_horizon_percent": percent([prognostic_horizon(h.trace) for h in hindcasts]),
@@ -87,7 +100,7 @@ class Evaluation:
 
     def describe(self) -> str:
         training, scored = self.training, len(self.hindcasts)
-        threshold = f"{training.eol_health * training.rated_ah:g} Ah"
+        threshold = f"{training.eol_health * training.rated_ah:g} {training.capacity_unit}"
         others = len(training.cells) - scored
         return (
             f"{scored} of {len(training.cells)} cells scored in {self.folds} folds, "
@@ -136,7 +149,9 @@ def _why_nothing_is_scored(training: Training, any_ended: bool) -> str:
         return "no cell has two readings before 90% of its life; give fuller records"
     capacities = [training.rated_ah * running_median(cell.health) for cell in training.cells]
     lowest, highest = min(map(min, capacities)), max(map(max, capacities))
+    unit = training.capacity_unit
     return (
-        f"no cell is seen to fall through {training.eol_health * training.rated_ah:g} Ah, so there "
-        f"is no true end to score against; choose --eol-ah between {lowest:.3g} and {highest:.3g}"
+        f"no cell is seen to fall through {training.eol_health * training.rated_ah:g} {unit}, so "
+        f"there is no true end to score against; choose --eol-{unit.lower()} between "
+        f"{lowest:.3g} and {highest:.3g}"
     )

@@ -7,10 +7,9 @@ from html import escape
 import numpy as np
 
 from fadecast.learning import report_plots
-from fadecast.learning.evaluate import METRICS, Evaluation
+from fadecast.learning.evaluate import Evaluation
 
 _MOST_DRAWN = 9
-_PER_CELL = [key for key in METRICS if key != "worst_cell_coverage_percent"]
 _HEAD = """<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
@@ -40,7 +39,7 @@ def report(evaluations: Sequence[Evaluation]) -> str:
     scores = [each.scores() for each in evaluations]
     rows = [
         [metric.label, *(metric.shown(each[key]) for each in scores), metric.meaning]
-        for key, metric in METRICS.items()
+        for key, metric in evaluations[0].metrics.items()
     ]
     parts = [
         _HEAD,
@@ -64,10 +63,12 @@ def _method_section(evaluation: Evaluation) -> list[str]:
     picks = np.linspace(0, len(scored) - 1, min(len(scored), _MOST_DRAWN)).round().astype(int)
     drawn = [scored[pick][1] for pick in picks]
     which = "Every cell" if len(drawn) == len(scored) else f"{len(drawn)} cells, evenly picked"
-    header = ["Cell", f"Life, {evaluation.training.unit}s", *(METRICS[k].label for k in _PER_CELL)]
+    metrics = evaluation.metrics
+    del metrics["worst_cell_coverage_percent"]
+    header = ["Cell", f"Life, {evaluation.training.unit}s", *(m.label for m in metrics.values())]
     rows = [
         [each.cell.name, f"{each.life:.4g}" if each.life < 100 else f"{each.life:.0f}"]
-        + [METRICS[key].shown(scores[key]) for key in _PER_CELL]
+        + [metric.shown(scores[key]) for key, metric in metrics.items()]
         for scores, each in scored
     ]
     return [

@@ -39,7 +39,9 @@ def draw_fans(evaluation: Evaluation, hindcasts: Sequence[Hindcast]) -> bytes:
     training = evaluation.training
     rated_ah = training.rated_ah
     with plots.style():
-        figure, panels = _panels(hindcasts, f"age, {training.unit}s", "capacity, Ah")
+        figure, panels = _panels(
+            hindcasts, f"age, {training.unit}s", f"capacity, {training.capacity_unit}"
+        )
         for axes, each in zip(panels, hindcasts, strict=True):
             ages, capacities = each.cell.ages, rated_ah * each.cell.health
             size = 2 if ages.size > 60 else 6

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from fadecast.errors import FadecastError
 from fadecast_replay.reading import limits
 from fadecast_replay.reading.formats.roles import Role, roles_of
+from fadecast_replay.reading.signals import signal_name
 from fadecast_replay.reading.tables.capacity_column import read_capacities
 from fadecast_replay.reading.tables.date_column import holds_clocks, holds_written_dates, read_dates
 from fadecast_replay.reading.tables.dates import Times
@@ -54,8 +55,14 @@ class Columns:
             )
         self._named = (self._age, self._capacity, self._battery)
         self._roles = roles_of(table.header)
-        columns = (i for i, role in enumerate(self._roles) if role or i in self._named)
-        table.load(columns, limits.MEASUREMENTS_A_FILE)
+        titles = table.header.titles
+        self._signals = {
+            signal_name(t): i
+            for i, t in enumerate(titles)
+            if t and signal_name(t) in options.signals
+        }
+        columns = [i for i, role in enumerate(self._roles) if role or i in self._named]
+        table.load([*columns, *self._signals.values()], limits.MEASUREMENTS_A_FILE)
 
     def batteries(self) -> list[str] | None:
         columns = [i for i in self._with_role("battery") if self._header.keys[i] != "channel"]
@@ -122,6 +129,9 @@ class Columns:
             if len(others) < len(kinds):
                 return others
         return set()
+
+    def signals(self) -> dict[str, list[float]]:
+        return {name: self._table.numbers(column) for name, column in self._signals.items()}
 
     def rests(self) -> dict[str, list[float]]:
         columns = self._with_role("rest")

@@ -83,6 +83,10 @@ def read(table: Table) -> list[Series]:
                 f"name its column with --{what}-column"
             )
     rows = _rows({**ages, **capacities, **columns.rests()})
+    for name, values in columns.signals().items():
+        for fields, value in zip(rows, values, strict=True):
+            if math.isfinite(value):
+                fields.setdefault("signals", {})[name] = value
     passed_over: dict[str, list[int]] = defaultdict(list)
     rows_of: dict[str, list[int]] = defaultdict(list)
     other_steps = columns.rows_of_other_steps()
@@ -112,7 +116,13 @@ def read(table: Table) -> list[Series]:
             table.label,
         )
     return [
-        Series(table.source, name, _measurements().validate_python(each), named_inside=bool(names))
+        Series(
+            table.source,
+            name,
+            _measurements().validate_python(each),
+            bool(names),
+            tuple(table.header.titles),
+        )
         for name, each in kept.items()
         if each
     ]

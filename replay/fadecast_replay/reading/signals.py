@@ -1,0 +1,48 @@
+"""Names signals, and checks that the files hold those that were asked for."""
+
+import logging
+import re
+from collections.abc import Sequence
+
+from fadecast.errors import FadecastError
+from fadecast.messages import SIGNAL_NAME
+from fadecast_replay.reading.findings import Recording
+
+MEAN_VOLTAGE = "mean_discharge_voltage_v"
+CHARGE_TIME = "charge_time_s"
+TEMPERATURE = "temperature_c"
+RESISTANCE = "resistance_ohm"
+CURVE_CHANGE = "discharge_curve_change_ah"
+STANDARD = (MEAN_VOLTAGE, CHARGE_TIME, TEMPERATURE, RESISTANCE, CURVE_CHANGE)
+
+_NAMES_LISTED = 40
+
+log = logging.getLogger(__name__)
+
+
+def signal_name(title: str) -> str:
+    """The title itself if a signal may be called so, and else such as `temperature_c`."""
+    if SIGNAL_NAME.fullmatch(title):
+        return title
+    name = "_".join(re.findall(r"[^\W_]+", title.casefold()))
+    name = re.sub(r"[^a-z0-9_]", lambda letter: f"u{ord(letter[0]):x}", name)
+    return (name if name[:1].isalpha() else f"signal_{name}")[:64]
+
+
+def check_signals(recordings: list[Recording], wanted: Sequence[str]) -> None:
+    held = [
+        {name for each in recording.measurements for name in each.signals or ()}
+        for recording in recordings
+    ]
+    for name in wanted:
+        having = sum(name in names for names in held)
+        if not having:
+            titles = [title for each in recordings for title in each.titles if title]
+            there = list(dict.fromkeys([*titles, *sorted(set().union(*held))]))
+            listed = ", ".join(repr(title[:64]) for title in there[:_NAMES_LISTED])
+            raise FadecastError(
+                f"the files hold no numbers under {name!r}; "
+                + (f"give --signal one of {listed}" if there else "leave out --signal")
+            )
+        if having < len(recordings):
+            log.warning("only %d of %d batteries have the signal %s", having, len(held), name)

@@ -1,0 +1,120 @@
+"""Checks the flags that rate a battery: against each other, a profile and the files."""
+
+import logging
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from fadecast.errors import FadecastError
+
+if TYPE_CHECKING:
+    from fadecast.engine.profile import Profile
+    from fadecast_replay.reading import Recording
+
+Settings = Mapping[str, Any]
+
+THRESHOLDS = ("eol_ah", "eol_wh", "eol_percent")
+_UNITS = {"ah": "Ah", "wh": "Wh"}
+_MOST_OVER_THE_FILES = 10
+_LEAST_OF_THE_FILES = 1 / 300  # a rating in kWh, beside readings in Wh
+_MOST_OVER_THE_RATING = 1.25
+_LEAST_PERCENT = 2  # less is a fraction
+
+log = logging.getLogger(__name__)
+
+
+def flag(setting: str) -> str:
+    return f"--{setting.replace('_', '-')}"
+
+
+def check_flags(settings: Settings) -> None:
+    if len(thresholds := [flag(name) for name in THRESHOLDS if name in settings]) > 1:
+        raise FadecastError(f"{' and '.join(thresholds)} each set the threshold; give only one")
+    in_ah, in_wh = ([flag(name) for name in settings if name.endswith(f"_{u}")] for u in _UNITS)
+    if in_ah and in_wh:
+        raise FadecastError(f"{in_ah[0]} and {in_wh[0]} mix units; give both in Ah or both in Wh")
+    if not _LEAST_PERCENT <= (percent := settings.get("eol_percent", 80)) <= 300:
+        raise FadecastError(f"--eol-percent is {percent:g}; give 2 to 300, such as 80")
+    if settings.get("full_v", 2e9) <= settings.get("empty_v", 0):
+        raise FadecastError("--full-v is not above --empty-v; are they swapped?")
+
+
+def check_threshold(settings: Settings, profile: "Profile | None" = None) -> None:
+    for key, unit in _UNITS.items():
+        rated, eol = _rating(settings, profile, key), settings.get(f"eol_{key}")
+        if rated is None or eol is None or eol < rated:
+            continue
+        if eol >= 1.5 * rated:
+            raise FadecastError(
+                f"--eol-{key} {eol:g} is far above the rated {rated:g} {unit}; give both in "
+                f"{unit}, such as --eol-{key} {0.8 * rated:g} for 80%"
+            )
+        log.warning(
+            "--eol-%s %g is not below the rated %g %s; are they swapped?", key, eol, rated, unit
+        )
+
+
+def check_scale(recordings: "list[Recording]", settings: Settings) -> None:
+    """Catches a flag in another unit, which would else end every life at its first reading."""
+    for key, other in (("ah", "wh"), ("wh", "ah")):
+        given = {name: value for name, value in settings.items() if name.endswith(f"_{key}")}
+        if not given:
+            continue
+        unit, amounts = _UNITS[key], [_amounts(each, key) for each in recordings]
+        for each, own in zip(recordings, amounts, strict=True):
+            if not own and _amounts(each, other):
+                name = flag(next(iter(given)))
+                raise FadecastError(
+                    f"{each.battery} is measured in {_UNITS[other]}, so {name} does not suit it; "
+                    f"give {name[:-2]}{other}"
+                )
+        if not (highest := max((max(own) for own in amounts if own), default=0)):
+            continue
+        for name, value in given.items():
+            if value > _MOST_OVER_THE_FILES * highest:
+                raise FadecastError(
+                    f"{flag(name)} is {value:g}, but no capacity in the files is over "
+                    f"{highest:.3g} {unit}; give it in {unit}, not m{unit} or percent"
+                )
+            if key == "wh" and value < _LEAST_OF_THE_FILES * highest:
+                raise FadecastError(
+                    f"{flag(name)} is {value:g}, but the files hold up to {highest:.0f} Wh; "
+                    "give it in Wh, not kWh"
+                )
+
+
+def check_profile(recordings: "list[Recording]", settings: Settings, profile: "Profile") -> None:
+    for each in recordings:
+        in_cycles = any(m.cycle is not None for m in each.measurements)
+        in_days = any(m.day is not None or m.time is not None for m in each.measurements)
+        if each.measurements and not {"cycle": in_cycles, "day": in_days, None: True}[profile.unit]:
+            raise FadecastError(
+                f"the profile {profile.name} counts {profile.unit}s, but {each.battery} gives "
+                "none; use --profile generic, or fit a profile to cells like it"
+            )
+    for key in _UNITS:
+        if rated := _rating(settings, profile, key):
+            _check_rating(recordings, rated, key)
+
+
+def _check_rating(recordings: "list[Recording]", rated: float, key: str) -> None:
+    """Another cell's profile gives a health such as 180%, and a life to match."""
+    for each in recordings:
+        amounts = _amounts(each, key)
+        if not amounts or any(getattr(m, f"rated_{key}") for m in each.measurements):
+            continue
+        usual = sorted(amounts)[len(amounts) // 2]
+        # Past three times, the engine refuses them and says why.
+        if _MOST_OVER_THE_RATING * rated < usual <= 3 * rated:
+            log.warning(
+                "%s holds %.3g %s, far over the rated %g %s; give its own --rated-%s",
+                *(each.battery, usual, _UNITS[key], rated, _UNITS[key], key),
+            )
+            return
+
+
+def _rating(settings: Settings, profile: "Profile | None", key: str) -> float | None:
+    return settings.get(f"rated_{key}") or getattr(profile, f"rated_{key}", None)
+
+
+def _amounts(recording: "Recording", key: str) -> list[float]:
+    return [amount for m in recording.measurements if (amount := getattr(m, f"capacity_{key}"))]
