@@ -2,7 +2,7 @@ from contextlib import closing
 
 import pytest
 
-from fadecast.store import schema
+from fadecast.store import migrations
 from fadecast.store.store import Store, connect
 from tests.support.stores import postgres, store_url
 
@@ -17,5 +17,5 @@ def place(store_url, tmp_path):
 @pytest.fixture
 def store(place):
     with closing(connect(place)) as database:
-        schema.prepare(database)
+        migrations.prepare(database)
         yield Store(database)

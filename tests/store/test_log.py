@@ -12,7 +12,7 @@ from fadecast.daemon.profiles import Profiles
 from fadecast.engine.readings import Reading
 from fadecast.errors import FadecastError, RejectedError
 from fadecast.messages import Charge, SettingsChange
-from fadecast.store import schema
+from fadecast.store import migrations
 from fadecast.store.records import Entry, StoreError
 from fadecast.store.store import Store, connect
 
@@ -175,10 +175,12 @@ def test_a_reading_comes_back_exactly(store):
     readings = [
         Reading(1 / 3, 0.1 + 0.2, None, 1.7e9 + 1e-6, False, 1e-300, None),
         Reading(0.0, None, None, -2e9, True, None, charge),
+        Reading(2.0, 1.0, 91.0, charge=charge, capacity_sd_ah=1 / 7, signals={"t_c": 0.1 + 0.2}),
+        Reading(3.0, capacity_wh=5e3),
     ]
     with store.database.writing():
         store.log.append([("a", Entry(r.slot, 1, 1, r, "'; --", "%s ?", 0)) for r in readings])
-    assert store.log.readings("a", 1) == readings
+    assert store.log.readings("a", 1) == sorted(readings, key=lambda reading: reading.slot)
 
 
 def test_a_failed_batch_leaves_nothing_even_of_its_notes(books):
@@ -199,20 +201,20 @@ def test_a_reader_sees_one_moment(books, place):
 
 
 def test_a_store_of_a_newer_version_is_refused(store):
-    store.notes.save({"version": "2"})
+    store.notes.save({"version": "3"})
     with pytest.raises(FadecastError, match="upgrade"):
-        schema.prepare(store.database)
+        migrations.prepare(store.database)
 
 
 def test_someone_elses_tables_are_left_alone(place):
     with closing(connect(place)) as database:
         database.run("CREATE TABLE log (line TEXT)")
         with pytest.raises(FadecastError, match="not a Fadecast store"):
-            schema.prepare(database)
+            migrations.prepare(database)
         assert database.tables() == {"log"}
 
 
 def test_a_damaged_file_names_the_mend(tmp_path):
     (tmp_path / "db").write_bytes(b"not a database" * 100)
     with closing(connect(tmp_path / "db")) as database, pytest.raises(StoreError, match="backup"):
-        schema.prepare(database)
+        migrations.prepare(database)

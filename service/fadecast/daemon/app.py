@@ -27,7 +27,7 @@ from fadecast.daemon.requests import Action, Requests
 from fadecast.errors import FadecastError, RejectedError
 from fadecast.extensions.interface import Extension
 from fadecast.messages import BATTERY_ID, SettingsChange
-from fadecast.store import schema
+from fadecast.store import migrations
 from fadecast.store.checkpoints import checkpointing
 from fadecast.store.folder import locked_folder
 from fadecast.store.records import StoreError
@@ -68,7 +68,7 @@ class Daemon(Queries):
             if settings.store is None or settings.broker is None:
                 opened.enter_context(locked_folder(settings.data_dir))
             with closing(connect(settings.place)) as database:
-                schema.prepare(database)
+                migrations.prepare(database)
             if isinstance(settings.place, Path):
                 opened.enter_context(checkpointing(settings.place))
             self._opened = opened.pop_all()

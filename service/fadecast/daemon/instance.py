@@ -5,6 +5,7 @@ import time
 from fadecast.daemon.config.settings import DaemonSettings
 from fadecast.daemon.profiles import Profiles
 from fadecast.errors import FadecastError
+from fadecast.store import migrations
 from fadecast.store.store import Store, connect
 
 _NAME_FREED_WITHIN_S = 3.0
@@ -15,6 +16,7 @@ def join_store(settings: DaemonSettings, profiles: Profiles) -> Store:
     """The connection that the loop writes through."""
     store = Store(connect(settings.place, _FROZEN_AFTER_S))
     try:
+        migrations.version_of(store.database)  # A newer instance may have upgraded it meanwhile.
         _claim(store, f"an instance named {settings.instance!r}", "give each its own --instance")
         if settings.broker is None:
             _claim(store, "an instance with an embedded broker", "give all the same --broker")

@@ -1,7 +1,7 @@
 """The truth: each battery's head, and the log of its measurements, corrections and deletions."""
 
 import json
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict
 from functools import lru_cache
 
@@ -14,8 +14,24 @@ _STANDING = (
     "revision, entries, readings, top_clocked, top_slot, newest_age, newest_time, shifted, seen_at"
 )
 _SET_STANDING = ", ".join(f"{column} = ?" for column in _STANDING.split(", "))
-_HEAD = f"name, settings, {_STANDING}, forecast_revision, published_revision, published_status"
-_READING = "age, capacity_ah, soh_percent, time, clocked, rest_s, charge"
+_HEAD = f"name, settings, more_settings, {_STANDING}, forecast_revision, published_revision, published_status"
+_READING = "age, capacity_ah, soh_percent, time, clocked, rest_s, charge, more"
+# A field that `Reading` or `Settings` gains is stored as JSON, with no change here.
+_READING_COLUMNS = 7
+_MORE_FIELDS = Reading._fields[_READING_COLUMNS:]
+_FIRST_SETTINGS = frozenset(
+    (
+        "profile",
+        "unit",
+        "rated_ah",
+        "eol_ah",
+        "eol_percent",
+        "in_service",
+        "group",
+        "age_offset",
+        "warn_within",
+    )
+)
 _IN_ORDER = "ORDER BY clocked, slot, number"
 
 
@@ -73,18 +89,20 @@ class Log:
 
     def append(self, entries: Sequence[tuple[str, Entry]]) -> None:
         self._database.run_each(
-            "INSERT INTO log VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            "INSERT INTO log (battery, slot, number, revision, id, sent, arrived_at, "
+            f"{_READING}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
             [_entry_row(battery, entry) for battery, entry in entries],
         )
 
     def save_settings(self, heads: Sequence[Head]) -> None:
         """Also makes the batteries that are new. `save_heads` must follow."""
         self._database.run_each(
-            f"INSERT INTO batteries (name, settings, profile, group_name, {_STANDING}) "
-            "VALUES (?, ?, ?, ?, 0, 0, 0, 0, 0, NULL, NULL, 0, 0) ON CONFLICT (name) DO UPDATE SET "
-            "settings = excluded.settings, profile = excluded.profile, "
-            "group_name = excluded.group_name",
-            [(h.name, _to_json(h.settings), h.settings.profile, h.settings.group) for h in heads],
+            f"INSERT INTO batteries (name, settings, more_settings, profile, group_name, "
+            f"{_STANDING}) "
+            "VALUES (?, ?, ?, ?, ?, 0, 0, 0, 0, 0, NULL, NULL, 0, 0) ON CONFLICT (name) DO UPDATE "
+            "SET settings = excluded.settings, more_settings = excluded.more_settings, "
+            "profile = excluded.profile, group_name = excluded.group_name",
+            [(h.name, *_to_json(h.settings), h.settings.profile, h.settings.group) for h in heads],
         )
 
     def save_heads(self, heads: Sequence[Head]) -> None:
@@ -106,8 +124,11 @@ class Log:
 
     def settings_in_use(self) -> list[tuple[Settings, str]]:
         """Every distinct set of settings, with one battery that has it."""
-        sql = "SELECT settings, min(name) FROM batteries WHERE entries > 0 GROUP BY settings"
-        return [(_from_json(settings), name) for settings, name in self._database.run(sql)]
+        rows = self._database.run(
+            "SELECT settings, more_settings, min(name) FROM batteries WHERE entries > 0 "
+            "GROUP BY settings, more_settings"
+        )
+        return [(_from_json(settings, more), name) for settings, more, name in rows]
 
     def revise_all(self, profile: str) -> None:
         sql = "UPDATE batteries SET revision = revision + 1 WHERE profile = ? AND readings > 0"
@@ -115,14 +136,20 @@ class Log:
 
 
 @lru_cache(maxsize=4096)
-def _to_json(settings: Settings) -> str:
+def _to_json(settings: Settings) -> tuple[str | None, str | None]:
+    """Those that version 1 of the store knew, and the others."""
     given = {name: value for name, value in asdict(settings).items() if value is not None}
-    return json.dumps(given, separators=(",", ":"))
+    more = {name: given.pop(name) for name in list(given) if name not in _FIRST_SETTINGS}
+    return _json(given), _json(more)
 
 
 @lru_cache(maxsize=4096)
-def _from_json(text: str) -> Settings:
-    return Settings(**json.loads(text))
+def _from_json(first: str, more: str | None) -> Settings:
+    return Settings(**json.loads(first), **json.loads(more or "{}"))
+
+
+def _json(values: Mapping[str, object]) -> str | None:
+    return json.dumps(values, separators=(",", ":")) if values else None
 
 
 def _columns(slot: Slot) -> tuple[int, float]:
@@ -130,11 +157,19 @@ def _columns(slot: Slot) -> tuple[int, float]:
 
 
 def _head(row: Row) -> Head:
-    name, settings, revision, entries, readings, clocked, slot, age, time, shifted, *rest = row
+    name, first, more, revision, entries, readings, clocked, slot, age, time, shifted, *rest = row
     newest = None if age is None else Reading(age, time=time)
     top = (bool(clocked), slot)
     return Head(
-        name, _from_json(settings), revision, entries, readings, top, newest, bool(shifted), *rest
+        name,
+        _from_json(first, more),
+        revision,
+        entries,
+        readings,
+        top,
+        newest,
+        bool(shifted),
+        *rest,
     )
 
 
@@ -145,17 +180,20 @@ def _head_row(head: Head) -> Row:
 
 
 def _reading(row: Row) -> Reading | None:
-    age, capacity_ah, soh_percent, time, clocked, rest_s, charge = row
+    age, capacity_ah, soh_percent, time, clocked, rest_s, charge, more = row
     if age is None:
         return None
     charge = charge and Charge.model_validate_json(charge)
-    return Reading(age, capacity_ah, soh_percent, time, bool(clocked), rest_s, charge)
+    reading = Reading(age, capacity_ah, soh_percent, time, bool(clocked), rest_s, charge)
+    return reading._replace(**json.loads(more)) if more else reading
 
 
 def _entry_row(battery: str, entry: Entry) -> Row:
     (clocked, slot), number, revision, reading, id, sent, arrived_at = entry
-    values: Row = (None,) * 6
+    values: Row = (None, None, None, None, int(clocked), None, None, None)
     if reading is not None:
-        age, capacity_ah, soh_percent, time, _, rest_s, charge, *_ = reading
-        values = (age, capacity_ah, soh_percent, time, rest_s, charge and charge.model_dump_json())
-    return (battery, int(clocked), slot, number, revision, id, sent, arrived_at, *values)
+        named = zip(_MORE_FIELDS, reading[_READING_COLUMNS:], strict=True)
+        more = _json({name: value for name, value in named if value is not None})
+        charge = reading.charge and reading.charge.model_dump_json()
+        values = (*reading[:4], int(clocked), reading.rest_s, charge, more)
+    return (battery, slot, number, revision, id, sent, arrived_at, *values)

@@ -1,17 +1,14 @@
-"""The tables, and their version."""
+"""The tables, as the statements that lead from each version to the next.
 
-import secrets
+A new store runs them all, so it equals one that was upgraded. Never change a released version.
+`{name}`, `{bytes}` and `{clustered}` stand for what `Database.dialect` says.
+"""
 
-from fadecast.errors import FadecastError
-from fadecast.store.database import Database
-
-VERSION = 1
-
-TABLES = {
+_VERSION_1 = [
     # Small facts by key: the version, the store's id, profiles in use, and the state of sources.
-    "notes": "(key {name} PRIMARY KEY, value TEXT NOT NULL) {clustered}",
+    "CREATE TABLE notes (key {name} PRIMARY KEY, value TEXT NOT NULL) {clustered}",
     # Narrow, so that even a search through every battery is quick.
-    "batteries": """(
+    """CREATE TABLE batteries (
         name {name} PRIMARY KEY,
         settings TEXT NOT NULL,
         profile {name} NOT NULL,
@@ -34,7 +31,7 @@ TABLES = {
         rul FLOAT8,
         age FLOAT8
     ) {clustered}""",
-    "log": """(
+    """CREATE TABLE log (
         battery {name} NOT NULL,
         clocked SMALLINT NOT NULL,
         slot FLOAT8 NOT NULL,
@@ -51,54 +48,42 @@ TABLES = {
         charge TEXT,
         PRIMARY KEY (battery, clocked, slot, number)
     ) {clustered}""",
-    "forecasts": """(
+    """CREATE TABLE forecasts (
         battery {name} PRIMARY KEY,
         time_now FLOAT8,
         seconds_a_unit FLOAT8,
         content TEXT NOT NULL
     )""",
-    "snapshots": """(
+    """CREATE TABLE snapshots (
         battery {name} PRIMARY KEY,
         revision BIGINT NOT NULL,
         top_clocked SMALLINT NOT NULL,
         top_slot FLOAT8 NOT NULL,
         content {bytes} NOT NULL
     )""",
-}
+    "CREATE INDEX batteries_unpublished ON batteries (name) WHERE published_revision <> revision",
+    "CREATE INDEX batteries_by_urgency ON batteries (urgency, name) WHERE status IS NOT NULL",
+    "CREATE INDEX batteries_by_health ON batteries (soh_percent, name) WHERE status IS NOT NULL",
+    "CREATE INDEX batteries_by_last_seen ON batteries (seen_at, name) WHERE status IS NOT NULL",
+    "CREATE INDEX batteries_by_status ON batteries (status) WHERE status IS NOT NULL",
+    "CREATE INDEX batteries_by_group ON batteries "
+    "(group_name, status) WHERE group_name IS NOT NULL",
+]
 
-_INDEXES = {
-    "unpublished": "(name) WHERE published_revision <> revision",
-    "by_urgency": "(urgency, name) WHERE status IS NOT NULL",
-    "by_health": "(soh_percent, name) WHERE status IS NOT NULL",
-    "by_last_seen": "(seen_at, name) WHERE status IS NOT NULL",
-    "by_status": "(status) WHERE status IS NOT NULL",
-    "by_group": "(group_name, status) WHERE group_name IS NOT NULL",
-}
+# Instances of version 1 may still be running on a shared store, so this only adds.
+# Readers lock `batteries` first, and so must this, or the two could deadlock.
+_VERSION_2 = [
+    # The settings that version 1 does not know, and would fail on.
+    "ALTER TABLE batteries ADD COLUMN more_settings TEXT",
+    # For each setting, the slot of the measurement that set it.
+    "ALTER TABLE batteries ADD COLUMN set_at TEXT",
+    "CREATE INDEX batteries_removed ON batteries (seen_at) WHERE entries = 0",
+    # As JSON, the fields of a reading that have no column.
+    "ALTER TABLE log ADD COLUMN more TEXT",
+]
 
+MIGRATIONS = {1: _VERSION_1, 2: _VERSION_2}
+VERSION = max(MIGRATIONS)
 
-def create(database: Database) -> None:
-    """Makes the tables of an empty store. Call it within `writing`."""
-    for table, columns in TABLES.items():
-        database.run(f"CREATE TABLE {table} {columns.format(**database.dialect)}")
-    for index, columns in _INDEXES.items():
-        database.run(f"CREATE INDEX batteries_{index} ON batteries {columns}")
-
-
-def prepare(database: Database) -> None:
-    """Makes a new store, or checks one that is there."""
-    with database.writing():
-        if not database.tables() & TABLES.keys():
-            create(database)
-            notes = [("version", str(VERSION)), ("id", secrets.token_hex(16))]
-            database.run_each("INSERT INTO notes VALUES (?, ?)", notes)
-        check(database)
-
-
-def check(database: Database) -> None:
-    if not database.tables() >= TABLES.keys():
-        raise FadecastError(
-            f"{database.label} is not a Fadecast store; check its name, "
-            "and give Fadecast a database of its own"
-        )
-    if database.run("SELECT value FROM notes WHERE key = 'version'") != [(str(VERSION),)]:
-        raise FadecastError(f"a newer Fadecast wrote the store {database.label}; upgrade this one")
+BATTERY_TABLES = ["log", "forecasts", "snapshots"]
+"""Their rows go, by the column `battery`, when a removed battery is purged."""

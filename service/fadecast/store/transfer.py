@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from fadecast.errors import FadecastError
-from fadecast.store import schema
+from fadecast.store import migrations
 from fadecast.store.database import Database
 from fadecast.store.folder import locked_folder
 from fadecast.store.store import SQLITE_FILE, Place, connect, is_postgres_url
@@ -73,17 +73,18 @@ def _existing(place: Place) -> Iterator[Database]:
     if isinstance(place, Path) and not place.is_file():
         raise FadecastError(f"there is no store at {place}; name the daemon's data folder")
     with closing(connect(place)) as database:
-        schema.check(database)
+        migrations.version_of(database)
         yield database
 
 
 def _copy(source: Database, target: Database) -> Copied:
+    """The copy keeps the source's version, so the release that wrote the one reads the other."""
     with source.reading(), target.writing():
-        if target.tables() & schema.TABLES.keys():
+        if not migrations.is_blank(target):
             _empty_if_unused(target)
-        else:
-            schema.create(target)
-        for table in schema.TABLES.keys() - _NOT_COPIED:
+        version = migrations.version_of(source)
+        migrations.apply(target, 0, version)
+        for table in [each for each in migrations.tables_at(version) if each not in _NOT_COPIED]:
             for rows in source.stream(f"SELECT * FROM {table}"):
                 blanks = ", ".join("?" * len(rows[0]))
                 target.run_each(f"INSERT INTO {table} VALUES ({blanks})", rows)
@@ -101,9 +102,10 @@ def _in_use(database: Database) -> bool:
 
 def _empty_if_unused(target: Database) -> None:
     """A daemon that was only tried out on the target leaves tables, but no battery."""
-    schema.check(target)
+    tables = migrations.tables_at(migrations.version_of(target))
     if target.run("SELECT 1 FROM batteries LIMIT 1"):
         raise FadecastError(f"{target.label} holds batteries already; choose an empty target")
     if _in_use(target):
         raise FadecastError(f"a daemon is using {target.label}; stop it first")
-    target.run("DELETE FROM notes")
+    for table in reversed(tables):
+        target.run(f"DROP TABLE {table}")
