@@ -1,4 +1,5 @@
 import os
+import subprocess
 import sys
 from importlib import metadata
 from pathlib import Path
@@ -6,9 +7,10 @@ from pathlib import Path
 import pytest
 
 from fadecast import FadecastError
-from fadecast.daemon.mqtt.embedded import find_program
+from fadecast.daemon.mqtt.embedded import find_programs
 from tests.support.fleet import assert_retained, embedded_broker_pid, fading, running
 from tests.support.listener import Listener
+from tests.support.needs import program
 
 
 def listening_addresses(pid):
@@ -27,22 +29,42 @@ def test_it_runs_without_path_and_both_its_listeners_are_on_loopback(tmp_path, m
     assert not Path(f"/proc/{pid}").exists()
 
 
-def test_one_on_path_comes_first_and_its_failure_is_explained(tmp_path, monkeypatch):
-    (tmp_path / "nats-server").write_text("#!/bin/sh\necho too old; exit 3\n")
-    (tmp_path / "nats-server").chmod(0o755)
-    monkeypatch.setenv("PATH", str(tmp_path))
-    with pytest.raises(FadecastError, match="exit status 3; too old"), running(tmp_path):
-        pass
-
-
-def test_without_the_program_the_mend_is_named(tmp_path, monkeypatch):
+@pytest.fixture
+def not_installed(monkeypatch):
     def absent(name):
         raise metadata.PackageNotFoundError(name)
 
-    monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.setattr(metadata, "files", absent)
+
+
+@pytest.fixture
+def too_old_on_path(monkeypatch):
+    """Debian 12's, which cannot flush every message to disk."""
+    monkeypatch.setenv("PATH", "/usr/sbin")
+    found = program("nats-server")
+    if "v2.9." not in subprocess.run([found, "--version"], capture_output=True, text=True).stdout:
+        pytest.skip("needs nats-server 2.9, as in Debian 12")
+
+
+def test_one_on_path_that_is_too_old_is_passed_over(tmp_path, too_old_on_path, caplog):
+    caplog.set_level("INFO")
+    with running(tmp_path) as daemon, Listener(daemon.broker.url) as client:
+        client.confirm("a", fading("a", 1))
+    assert "/usr/sbin/nats-server did not start" in caplog.text
+
+
+def test_if_none_starts_the_error_has_its_own_words(tmp_path, too_old_on_path, not_installed):
+    with pytest.raises(FadecastError) as refusal, running(tmp_path):
+        pass
+    assert 'unknown field "sync_interval"' in str(refusal.value)
+    assert "2.10 or newer" in str(refusal.value)
+    assert "--listen" not in str(refusal.value)
+
+
+def test_without_the_program_the_mend_is_named(tmp_path, monkeypatch, not_installed):
+    monkeypatch.setenv("PATH", str(tmp_path))
     with pytest.raises(FadecastError, match="--broker"):
-        find_program()
+        find_programs()
 
 
 def test_two_never_share_a_folder(tmp_path, postgres):
