@@ -17,7 +17,7 @@ print(doubled(21))
 
 @pytest.fixture
 def run(tmp_path):
-    module = "from fadecast.engine.jit import kernel\n@kernel\ndef doubled(x):\n    return 2 * x\n"
+    module = "from fadecast.engine.jit import compiled\n@compiled\ndef doubled(x): return 2 * x\n"
     (tmp_path / "fadecast_probe.py").write_text(module)
 
     def compiles(user_cache):

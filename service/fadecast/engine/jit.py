@@ -16,17 +16,17 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH}
 log = logging.getLogger(__name__)
 
 
-def kernel(function: _Function) -> _Function:
+def compiled(function: _Function) -> _Function:
     """A compiled function that releases the GIL."""
-    return _compiled(function, _OPTIONS)
+    return _jit(function, _OPTIONS)
 
 
 def brief(function: _Function) -> _Function:
-    """A compiled function, exact in its rounding, that is too short to be worth the GIL's trip."""
-    return _compiled(function, {"error_model": "numpy"})
+    """A short compiled function that rounds exactly. It keeps the GIL: releasing it costs more."""
+    return _jit(function, {"error_model": "numpy"})
 
 
-def _compiled(function: _Function, options: dict[str, Any]) -> _Function:
+def _jit(function: _Function, options: dict[str, Any]) -> _Function:
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:
@@ -35,13 +35,13 @@ def _compiled(function: _Function, options: dict[str, Any]) -> _Function:
 
 
 class Direct:
-    """Calls a kernel without working out its arguments' types again, which is slow for tuples.
+    """Calls a compiled function without typing its arguments again, which is slow for tuples.
 
     Nothing checks them after the first call, so every call must pass the same types.
     """
 
-    def __init__(self, compiled: Any) -> None:
-        self._compiled = compiled
+    def __init__(self, function: Any) -> None:
+        self._compiled = function
         self.call: Callable[..., Any] = self._first_call
 
     def _first_call(self, *arguments: Any) -> Any:
@@ -50,7 +50,7 @@ class Direct:
 
 
 def inline(function: _Function) -> _Function:
-    """A small part of a kernel, merged into its caller so that the loop around it vectorises."""
+    """A small function, merged into its caller so that the loop around it vectorises."""
     return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 

@@ -1,21 +1,21 @@
-"""Builds a profile that is free of scale, from the shapes of several families and stock ones."""
+"""Builds a profile that is free of scale, from the shapes of several families and formulas."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from fadecast.engine.fleet.examples import examples_from
-from fadecast.engine.fleet.kernels import UNKNOWN_NOISE_SD, kernel_of, stock_kernels
 from fadecast.engine.fleet.learned import Effort, Learned
-from fadecast.engine.fleet.network import hidden_layer
-from fadecast.engine.fleet.prior import Tuning
+from fadecast.engine.fleet.model.network import hidden_layer
+from fadecast.engine.fleet.model.tuning import Tuning
+from fadecast.engine.fleet.train.examples import examples_from
+from fadecast.engine.fleet.train.mixture import UNKNOWN_NOISE_SD, component_of, formula_components
 from fadecast.engine.method import Floats, Training
 from fadecast.engine.profile import Profile
 
 _CELLS_A_FAMILY = 10
 _FADE = 0.2
-_STOCK_SHARE = 4.0  # against one for all the real cells
+_FORMULA_SHARE = 4.0  # against one for all the real cells
 # A life of a thousand cycles or days, give or take a factor of three, hardly favours any scale.
 _TRAITS = {
     "log_life": math.log(1000),
@@ -58,8 +58,8 @@ def shapes_of(family: Training) -> Floats:
 
 def generic_profile(families: Sequence[Floats], credit: str = "") -> Profile:
     """Each family, given by `shapes_of`, counts the same."""
-    kernels = [
-        kernel_of(
+    components = [
+        component_of(
             weights,
             observed=True,
             share=1 / len(families) / len(networks),
@@ -69,16 +69,16 @@ def generic_profile(families: Sequence[Floats], credit: str = "") -> Profile:
         for networks in families
         for weights in networks
     ]
-    stock = stock_kernels(1.0, _FADE, _STOCK_SHARE, **_TRAITS)
+    formulas = formula_components(1.0, _FADE, _FORMULA_SHARE, **_TRAITS)
     learned = Learned(
-        threshold=1 - _FADE, tuning=_TUNING, kernels=kernels + stock, least_real_share=0.0
+        threshold=1 - _FADE, tuning=_TUNING, components=components + formulas, least_real_share=0.0
     )
     return Profile(
         name="generic",
         unit=None,
         rated_ah=None,
         eol_ah=None,
-        cells=len(kernels),
+        cells=len(components),
         credit=credit,
         method="fleet",
         parameters=learned.parameters(Effort()),

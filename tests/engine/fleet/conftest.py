@@ -1,8 +1,8 @@
 import pytest
 
-from fadecast.engine.fleet.examples import examples_from
-from fadecast.engine.fleet.kernels import prior_of
 from fadecast.engine.fleet.learned import Effort
+from fadecast.engine.fleet.train.examples import examples_from
+from fadecast.engine.fleet.train.mixture import prior_of
 from tests.support.aged_cells import EOL_HEALTH, aged_cell, training_on
 
 

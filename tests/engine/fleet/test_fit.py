@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from fadecast.engine.battery import Battery
-from fadecast.engine.fleet.curves import network_of
-from fadecast.engine.fleet.network import hidden_layer
+from fadecast.engine.fleet.model.network import hidden_layer
+from fadecast.engine.fleet.train.curves import network_of
 from fadecast.engine.readings import Settings
 from fadecast.errors import FadecastError
 from fadecast.learning.fit import fit_profile

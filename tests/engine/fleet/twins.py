@@ -1,10 +1,10 @@
-"""The compiled kernels again, in plain NumPy and double precision."""
+"""The compiled functions again, in plain NumPy and double precision."""
 
 import numpy as np
 
-from fadecast.engine.fleet import history as h
-from fadecast.engine.fleet import prior as p
-from fadecast.engine.fleet.network import ROWS_PER_ROOT
+from fadecast.engine.fleet.filter import history as h
+from fadecast.engine.fleet.model import prior as p
+from fadecast.engine.fleet.model.network import ROWS_PER_ROOT
 
 
 def windows(ages, health, recent_detail):
@@ -16,19 +16,19 @@ def windows(ages, health, recent_detail):
     return np.array([counts, parts @ ages / counts, parts @ health / counts])
 
 
-def covariance(tally, evidence, tuning):
+def covariance(stats, evidence, tuning):
     counts, ages, _ = evidence.windows
     clock = (ages / evidence.span) ** tuning.recency
     early, late = np.minimum.outer(clock, clock), np.maximum.outer(clock, clock)
     drift = tuning.drift**2 * (early**2 * late / 2 - early**3 / 6)
     wobble = tuning.wobble**2 * np.exp((early - late) / tuning.wobble_span)
-    noise = tuning.noise_weight * tally[h.NOISE] ** 2 / evidence.floor
+    noise = tuning.noise_weight * stats[h.NOISE] ** 2 / evidence.floor
     scatter = tuning.scatter**2 * (0.3 + 1 / counts) + noise / counts
     return early + drift + wobble + np.diag(scatter)
 
 
-def drop(prior, kernel, share_used):
-    table = prior.drops[:, kernel]
+def drop(prior, component, share_used):
+    table = prior.drops[:, component]
     return np.interp(ROWS_PER_ROOT * np.sqrt(share_used), np.arange(table.size), table)
 
 
@@ -36,41 +36,43 @@ def student(z):
     return 2.5 * np.log1p(z**2 / 4)
 
 
-def squared_misfit(tally, evidence, engine, kernel, log_life, gain, bias):
+def squared_misfit(stats, evidence, engine, component, log_life, gain, bias):
     _, ages, health = evidence.windows
-    curve = drop(engine.prior, kernel, ages / np.exp(log_life))
-    miss = health - engine.prior.traits[p.START, kernel] - bias - (1 + gain) * curve
-    return miss @ np.linalg.solve(covariance(tally, evidence, engine.tuning), miss)
+    curve = drop(engine.prior, component, ages / np.exp(log_life))
+    miss = health - engine.prior.traits[p.START, component] - bias - (1 + gain) * curve
+    return miss @ np.linalg.solve(covariance(stats, evidence, engine.tuning), miss)
 
 
-def cost(tally, evidence, engine, kernel, log_life, gain, bias):
+def cost(stats, evidence, engine, component, log_life, gain, bias):
     """Minus the log density of a network, apart from the terms that its weights do not change."""
-    traits = engine.prior.traits[:, kernel].astype(float)
-    misfit = evidence.floor + squared_misfit(tally, evidence, engine, kernel, log_life, gain, bias)
+    traits = engine.prior.traits[:, component].astype(float)
+    misfit = evidence.floor + squared_misfit(
+        stats, evidence, engine, component, log_life, gain, bias
+    )
     away = np.array([log_life - traits[p.LOG_LIFE], gain, bias])
     widths = traits[[p.LIFE_SD, p.GAIN_SD, p.START_SD]]
-    return evidence.worth / 2 * np.log(misfit) + student(away / widths).sum()
+    return evidence.effective / 2 * np.log(misfit) + student(away / widths).sum()
 
 
-def log_posterior(tally, evidence, engine, kernel, log_life):
-    traits, tuning = engine.prior.traits[:, kernel].astype(float), engine.tuning
+def log_posterior(stats, evidence, engine, component, log_life):
+    traits, tuning = engine.prior.traits[:, component].astype(float), engine.tuning
     _, ages, health = evidence.windows
-    curve = drop(engine.prior, kernel, ages / np.exp(log_life))
+    curve = drop(engine.prior, component, ages / np.exp(log_life))
     basis = np.column_stack([curve, np.ones(h.WINDOWS)])
-    weighed = np.linalg.solve(covariance(tally, evidence, tuning), basis).T
+    weighed = np.linalg.solve(covariance(stats, evidence, tuning), basis).T
     normal, target = weighed @ basis, weighed @ (health - traits[p.START] - curve)
     variances = traits[[p.GAIN_SD, p.START_SD]] ** 2
     fit, misfit = np.zeros(2), evidence.floor
     for _ in range(3):
-        pull = 5 * misfit / evidence.worth / (4 * variances + fit**2)
+        pull = 5 * misfit / evidence.effective / (4 * variances + fit**2)
         fit = np.linalg.solve(normal + np.diag(pull), target)
-        misfit = evidence.floor + squared_misfit(tally, evidence, engine, kernel, log_life, *fit)
-    narrowing = np.linalg.det(np.eye(2) + normal * variances * evidence.worth / misfit)
+        misfit = evidence.floor + squared_misfit(stats, evidence, engine, component, log_life, *fit)
+    narrowing = np.linalg.det(np.eye(2) + normal * variances * evidence.effective / misfit)
     noise = (evidence.log_noise - traits[p.TYPICAL_NOISE]) / traits[p.NOISE_SD]
     noise_cost = min(student(noise) + np.log(traits[p.NOISE_SD]), 3)
     return (
         traits[p.LOG_SHARE]
-        - cost(tally, evidence, engine, kernel, log_life, *fit)
+        - cost(stats, evidence, engine, component, log_life, *fit)
         - np.log(narrowing) / 2
         - evidence.noise_trust * tuning.noise_evidence * noise_cost
         - tuning.maturity * np.clip(log_life - np.log(evidence.span), 0, 3)

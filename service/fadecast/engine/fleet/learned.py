@@ -2,11 +2,12 @@
 
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
+from fadecast.engine.fleet.correct.forest import NO_FOREST, StoredForest
 from fadecast.engine.fleet.forecast import Engine
-from fadecast.engine.fleet.forest import NO_FOREST, StoredForest
-from fadecast.engine.fleet.prior import Finite, Kernel, Tuning, Width, prior_from
+from fadecast.engine.fleet.model.prior import Component, prior_from
+from fadecast.engine.fleet.model.tuning import Finite, Tuning, Width
 from fadecast.engine.method import Parameters
 from fadecast.engine.options import Strict
 
@@ -19,15 +20,17 @@ class Effort(Strict):
 
 
 class Learned(Strict):
+    model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
+
     threshold: Width
     tuning: Tuning
-    kernels: Annotated[list[Kernel], Field(min_length=1, max_length=10_000)]
+    components: Annotated[list[Component], Field(alias="kernels", min_length=1, max_length=10_000)]
     correction: StoredForest | None = None
     widening: Width = 1.0
     """Stretches every forecast about its median, so that left-out cells were covered."""
     most_surprise: Finite = 8.0
     least_real_share: Finite = 0.002
-    """A battery is unfamiliar if it misfits by more, or gives real cells' kernels less weight."""
+    """A battery is unfamiliar if it misfits by more, or gives real cells' curves less weight."""
 
     def parameters(self, effort: Effort) -> Parameters:
         learned = self.model_dump() | {"tuning": self.tuning._asdict()}
@@ -35,7 +38,7 @@ class Learned(Strict):
 
     def engine(self, effort: Effort) -> Engine:
         return Engine(
-            prior_from(self.kernels),
+            prior_from(self.components),
             Tuning(*map(float, self.tuning)),
             self.correction.unpack() if self.correction else NO_FOREST,
             self.threshold,

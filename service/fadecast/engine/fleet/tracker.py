@@ -4,23 +4,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fadecast.engine.fleet.arrays import Singles
-from fadecast.engine.fleet.ensemble import SHARE, crossings, health_at
-from fadecast.engine.fleet.features import MEAN_SURPRISE, REAL_SHARE
+from fadecast.engine.fleet.correct.features import MEAN_SURPRISE, REAL_SHARE
+from fadecast.engine.fleet.correct.scale import QUANTILES
+from fadecast.engine.fleet.filter.history import NOW, RESAMPLED_AGE, empty_history, shift_history
+from fadecast.engine.fleet.filter.particles import PARTICLE_ROWS, resample_afresh, step
 from fadecast.engine.fleet.forecast import Engine, look_ahead
-from fadecast.engine.fleet.history import DRAWN_AGE, NOW, empty_history, shift_history
-from fadecast.engine.fleet.outlook import QUANTILES
-from fadecast.engine.fleet.particles import PARTICLE_ROWS, advance, draw_afresh
+from fadecast.engine.fleet.model.single import Singles
+from fadecast.engine.fleet.refine.ensemble import SHARE, crossings, health_at
 from fadecast.engine.jit import Direct
 from fadecast.engine.method import Floats, State, Tracker
 from fadecast.engine.observation import Observation
 
-_ADVANCE, _LOOK_AHEAD = Direct(advance), Direct(look_ahead)
+_STEP, _LOOK_AHEAD = Direct(step), Direct(look_ahead)
 _ESTIMATE_WEIGHT = 0.25  # of a capacity estimated from a charge, against a measured one
 
 
 class History(NamedTuple):
-    tally: Floats
+    stats: Floats
     bins: Singles
 
 
@@ -28,7 +28,7 @@ class Look(NamedTuple):
     remaining: Floats
     members: Floats
     features: Floats
-    places: Floats
+    log_ruls: Floats
 
 
 class FleetTracker(Tracker):
@@ -39,7 +39,7 @@ class FleetTracker(Tracker):
             self._tally, self._bins = empty_history()
             self._particles = np.zeros((PARTICLE_ROWS, engine.particles), np.float32)
         else:
-            self._tally, self._bins = state["tally"], state["bins"]
+            self._tally, self._bins = state["stats"], state["bins"]
             self._particles = state["particles"]
 
     @classmethod
@@ -47,12 +47,12 @@ class FleetTracker(Tracker):
         """A filter that has just resampled on this history, without the steps that led there."""
         tracker = cls(engine)
         tracker._tally, tracker._bins = history
-        draw_afresh(*history, tracker._particles, engine.prior, engine.tuning)
+        resample_afresh(*history, tracker._particles, engine.prior, engine.tuning)
         return tracker
 
     def update(self, observation: Observation) -> None:
         engine, self._unfamiliar = self._engine, None
-        _ADVANCE.call(
+        _STEP.call(
             self._tally,
             self._bins,
             self._particles,
@@ -65,10 +65,10 @@ class FleetTracker(Tracker):
 
     def shift(self, jump: float) -> None:
         shift_history(self._tally, self._bins, jump)
-        self._tally[DRAWN_AGE] = 0.0
+        self._tally[RESAMPLED_AGE] = 0.0
 
     def state(self) -> State:
-        return {"tally": self._tally, "bins": self._bins, "particles": self._particles}
+        return {"stats": self._tally, "bins": self._bins, "particles": self._particles}
 
     def ends(self, eol_health: float, last_age: float) -> Floats:
         return self.age + self.look(eol_health).remaining

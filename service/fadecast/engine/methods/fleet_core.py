@@ -18,7 +18,7 @@ class FleetCore(Model):
 
     @classmethod
     def fit(cls, training: Training) -> Parameters:
-        from fadecast.engine.fleet.training import learn
+        from fadecast.engine.fleet.train.training import learn
 
         effort = options_from(Effort, training.options)
         learned, left_out = learn(training, effort, cls.corrects)

@@ -11,7 +11,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from fadecast.engine.jit import kernel
+from fadecast.engine.jit import compiled
 from fadecast.engine.method import Floats
 from fadecast.engine.options import Strict
 from fadecast.engine.parts.composed import Scale, Weight
@@ -46,7 +46,7 @@ def advance(health: Floats, gap: float, loss: Floats | float, mean_gain: Floats 
     return advanced
 
 
-@kernel
+@compiled
 def coast(
     health: Floats, gaps: Floats, loss: float, mean_gain: float, drift: float, shocks: Floats
 ) -> Floats:

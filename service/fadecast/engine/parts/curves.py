@@ -10,7 +10,7 @@ from typing import Final
 
 import numpy as np
 
-from fadecast.engine.jit import kernel
+from fadecast.engine.jit import compiled
 from fadecast.engine.method import Floats
 
 SIGMOID: Final = 0
@@ -25,7 +25,7 @@ def network_size(neurons: int, inputs: int = 1) -> int:
     return neurons * (inputs + 2) + 1
 
 
-@kernel
+@compiled
 def _neuron(curve: int, weights: Floats, first: int, point: Floats) -> float:
     total: float = weights[first + point.size]
     for i in range(point.size):
@@ -35,12 +35,12 @@ def _neuron(curve: int, weights: Floats, first: int, point: Floats) -> float:
     return 1 / (1 + math.exp(-total))
 
 
-@kernel
+@compiled
 def _growth(rate: float, point: Floats) -> float:
     return math.exp(min(rate * point[0], _LARGEST_EXPONENT))
 
 
-@kernel
+@compiled
 def value(curve: int, weights: Floats, point: Floats) -> float:
     total: float = weights[0]
     if curve == EXPONENTIALS:
@@ -52,7 +52,7 @@ def value(curve: int, weights: Floats, point: Floats) -> float:
     return total
 
 
-@kernel
+@compiled
 def evaluate(curve: int, weights: Floats, points: Floats) -> Floats:
     """From weights (member, weight) and points (point, input) to values (member, point)."""
     values = np.empty((len(weights), len(points)))
@@ -62,7 +62,7 @@ def evaluate(curve: int, weights: Floats, points: Floats) -> Floats:
     return values
 
 
-@kernel
+@compiled
 def slopes(curve: int, weights: Floats, points: Floats) -> Floats:
     """The Jacobian, shaped (weight, point) so that sums over the points vectorise."""
     found = np.empty((weights.size, len(points)))

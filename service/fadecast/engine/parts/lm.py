@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fadecast.engine.jit import kernel
+from fadecast.engine.jit import compiled
 from fadecast.engine.method import Floats
 from fadecast.engine.parts.curves import slopes, value
 
@@ -14,7 +14,7 @@ _MOST_DAMPING = 1e10
 _LEAST_GAIN = 1e-9
 
 
-@kernel
+@compiled
 def refine(
     curve: int,
     starts: Floats,
@@ -34,7 +34,7 @@ def refine(
     return found
 
 
-@kernel
+@compiled
 def _descend(
     curve: int,
     weights: Floats,
@@ -68,7 +68,7 @@ def _descend(
         cost, damping = trial_cost, max(damping / 10, _LEAST_DAMPING)
 
 
-@kernel
+@compiled
 def _cost(
     curve: int,
     weights: Floats,
@@ -89,7 +89,7 @@ def _cost(
     return cost
 
 
-@kernel
+@compiled
 def _dot(left: Floats, right: Floats, length: int) -> float:
     total = 0.0
     for i in range(length):
@@ -97,7 +97,7 @@ def _dot(left: Floats, right: Floats, length: int) -> float:
     return total
 
 
-@kernel
+@compiled
 def _normal_equations(jacobian: Floats, roots: Floats, misses: Floats) -> tuple[Floats, Floats]:
     """Only the lower triangle of the matrix is filled."""
     size, count = jacobian.shape
@@ -111,7 +111,7 @@ def _normal_equations(jacobian: Floats, roots: Floats, misses: Floats) -> tuple[
     return normal, downhill
 
 
-@kernel
+@compiled
 def _solve(normal: Floats, ridge: float, downhill: Floats) -> Floats:
     """By Cholesky. At ten or twenty weights, a call to LAPACK would cost more than the work."""
     size = downhill.size

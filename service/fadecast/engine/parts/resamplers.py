@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from fadecast.engine.jit import kernel
+from fadecast.engine.jit import compiled
 from fadecast.engine.method import Floats
 
 Indices = NDArray[np.intp]
@@ -15,7 +15,7 @@ Resampler = Callable[[Floats, int, Generator], Indices]
 ResamplerName = Literal["multinomial", "stratified", "systematic"]
 
 
-@kernel
+@compiled
 def owners(weights: Floats, marks: Floats) -> Indices:
     """With the weights laid end to end from 0 to 1, the particle under each rising mark."""
     found = np.empty(marks.size, np.intp)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from fadecast.engine.jit import kernel
+from fadecast.engine.jit import compiled
 from fadecast.engine.method import Floats
 from fadecast.engine.parts.curves import value
 from fadecast.engine.parts.particles import Evidence
@@ -43,7 +43,7 @@ def fly_bats(
     return _fly(evidence.curve, particles.copy(), point, evidence.health, near, reach, chances)
 
 
-@kernel
+@compiled
 def _fly(
     curve: int,
     bats: Floats,
@@ -95,7 +95,7 @@ def swim_fish(
     return fish[:, None]
 
 
-@kernel
+@compiled
 def _swim(
     fish: Floats, health: float, noise: float, vision: float, step: float, chances: Floats
 ) -> Floats:
@@ -108,7 +108,7 @@ def _swim(
     return fish
 
 
-@kernel
+@compiled
 def _heading(
     school: Floats, here: float, health: float, noise: float, vision: float, chance: Floats
 ) -> float:

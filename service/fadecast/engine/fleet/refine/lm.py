@@ -1,4 +1,4 @@
-"""Levenberg-Marquardt on every particle's network at once, each held toward its own kernel.
+"""Levenberg-Marquardt on every particle's network at once, each held toward its own component.
 
 Three weights move: the life (the scale of the input weights), the gain (the scale of the output
 weights) and the output bias. Left free, the rest would forget the knee, because part of a life
@@ -9,25 +9,32 @@ import math
 
 import numpy as np
 
-from fadecast.engine.fleet.arrays import Indices, Singles, quick_log, single
-from fadecast.engine.fleet.density import LEAST_GAIN, student_cost
-from fadecast.engine.fleet.evidence import Evidence
-from fadecast.engine.fleet.history import WINDOWS
-from fadecast.engine.fleet.lanes import dot_rows, look_up, misses_of, weigh_rows, whiten
-from fadecast.engine.fleet.particles import LIFE, WIDTH
-from fadecast.engine.fleet.prior import GAIN_SD, LIFE_SD, LOG_LIFE, START, START_SD, Prior, Tuning
-from fadecast.engine.jit import kernel
+from fadecast.engine.fleet.filter.evidence import Evidence
+from fadecast.engine.fleet.filter.history import WINDOWS
+from fadecast.engine.fleet.filter.particles import LIFE, WIDTH
+from fadecast.engine.fleet.filter.posterior import LEAST_GAIN, student_cost
+from fadecast.engine.fleet.filter.residuals import (
+    curves_of,
+    dot_rows,
+    residuals_of,
+    weigh_rows,
+    whiten,
+)
+from fadecast.engine.fleet.model.prior import GAIN_SD, LIFE_SD, LOG_LIFE, START, START_SD, Prior
+from fadecast.engine.fleet.model.single import Indices, Singles, quick_log, single
+from fadecast.engine.fleet.model.tuning import Tuning
+from fadecast.engine.jit import compiled
 
 # The rows of a fit: the three weights, then what they give.
-FIT_LIFE, FIT_GAIN, FIT_BIAS, COST, MISFIT, LAST_MISS = range(6)
+FIT_LIFE, FIT_GAIN, FIT_BIAS, COST, MISFIT, LAST_RESIDUAL = range(6)
 _GRADIENT, _CURVATURE = 6, 9  # three rows, and the six of a symmetric matrix
 _FIT_ROWS = 15
 
 
-@kernel
+@compiled
 def refine(
     particles: Singles,
-    kernels: Indices,
+    components: Indices,
     traits: Singles,
     evidence: Evidence,
     prior: Prior,
@@ -35,14 +42,14 @@ def refine(
     rounds: int,
 ) -> Singles:
     """The best fit found for each particle, shaped (row of a fit, particle)."""
-    count = kernels.size
+    count = components.size
     best = np.zeros((_FIT_ROWS, count), np.float32)
     trial = np.zeros((_FIT_ROWS, count), np.float32)
     damping = np.full(count, 0.03, np.float32)
     for particle in range(count):
         trial[FIT_LIFE, particle], best[COST, particle] = particles[LIFE, particle], np.inf
     for _ in range(rounds + 1):
-        _measure(trial, kernels, traits, evidence, prior)
+        _measure(trial, components, traits, evidence, prior)
         _penalise(trial, particles, traits, evidence, tuning)
         for particle in range(count):
             if trial[COST, particle] < best[COST, particle]:
@@ -55,13 +62,13 @@ def refine(
     return best
 
 
-@kernel
+@compiled
 def _measure(
-    fit: Singles, kernels: Indices, traits: Singles, evidence: Evidence, prior: Prior
+    fit: Singles, components: Indices, traits: Singles, evidence: Evidence, prior: Prior
 ) -> None:
     """Fills in the squared misfit and the normal equations of the least-squares part."""
-    count = kernels.size
-    curves, slopes = look_up(prior.drops, kernels, fit[FIT_LIFE], evidence)
+    count = components.size
+    curves, slopes = curves_of(prior.drops, components, fit[FIT_LIFE], evidence)
     scales, starts = np.empty(count, np.float32), np.empty(count, np.float32)
     for particle in range(count):
         scales[particle] = single(1) + fit[FIT_GAIN, particle]
@@ -70,11 +77,11 @@ def _measure(
         for particle in range(count):
             slopes[window, particle] *= scales[particle]
     by_life, by_gain = whiten(slopes, evidence.whitener), whiten(curves, evidence.whitener)
-    misses = misses_of(by_gain, scales, starts, evidence)
-    dot_rows(misses, misses, fit[MISFIT])
-    dot_rows(by_life, misses, fit[_GRADIENT])
-    dot_rows(by_gain, misses, fit[_GRADIENT + 1])
-    weigh_rows(misses, evidence.ones, fit[_GRADIENT + 2])
+    residuals = residuals_of(by_gain, scales, starts, evidence)
+    dot_rows(residuals, residuals, fit[MISFIT])
+    dot_rows(by_life, residuals, fit[_GRADIENT])
+    dot_rows(by_gain, residuals, fit[_GRADIENT + 1])
+    weigh_rows(residuals, evidence.ones, fit[_GRADIENT + 2])
     dot_rows(by_life, by_life, fit[_CURVATURE])
     dot_rows(by_gain, by_gain, fit[_CURVATURE + 1])
     dot_rows(by_life, by_gain, fit[_CURVATURE + 3])
@@ -82,26 +89,26 @@ def _measure(
     weigh_rows(by_gain, evidence.ones, fit[_CURVATURE + 5])
     for particle in range(count):
         fit[_CURVATURE + 2, particle] = evidence.ones_ones
-        fit[LAST_MISS, particle] = misses[WINDOWS - 1, particle]
+        fit[LAST_RESIDUAL, particle] = residuals[WINDOWS - 1, particle]
 
 
-@kernel
+@compiled
 def _penalise(
     fit: Singles, particles: Singles, traits: Singles, evidence: Evidence, tuning: Tuning
 ) -> None:
-    """Turns least squares into the heavy-tailed cost, and adds the pull of the kernel."""
-    count, floor, worth = fit.shape[1], single(evidence.floor), single(evidence.worth)
+    """Turns least squares into the heavy-tailed cost, and adds the pull of the component."""
+    count, floor, effective = fit.shape[1], single(evidence.floor), single(evidence.effective)
     precision, zeros = np.empty(count, np.float32), np.zeros(count, np.float32)
     for particle in range(count):
-        precision[particle] = worth / (floor + fit[MISFIT, particle])
-        fit[COST, particle] = single(-0.5) * worth * quick_log(precision[particle])
+        precision[particle] = effective / (floor + fit[MISFIT, particle])
+        fit[COST, particle] = single(-0.5) * effective * quick_log(precision[particle])
     for row in range(_GRADIENT, _FIT_ROWS):
         for particle in range(count):
             fit[row, particle] *= precision[particle]
     _pull(fit, np.intp(FIT_LIFE), traits[LOG_LIFE], traits[LIFE_SD])
     _pull(fit, np.intp(FIT_GAIN), zeros, traits[GAIN_SD])
     _pull(fit, np.intp(FIT_BIAS), zeros, traits[START_SD])
-    # Without this tie to its own life, every particle of a kernel would end on one point.
+    # Without this tie to its own life, every particle of a component would end on one point.
     for particle in range(count):
         moved = fit[FIT_LIFE, particle] - particles[LIFE, particle]
         reach = single(tuning.reach) * particles[WIDTH, particle] + single(1e-3)
@@ -111,7 +118,7 @@ def _penalise(
         fit[_CURVATURE, particle] += tie
 
 
-@kernel
+@compiled
 def _pull(fit: Singles, weight: np.intp, centres: Singles, widths: Singles) -> None:
     values, cost = fit[weight], fit[COST]
     gradient, curvature = fit[_GRADIENT + weight], fit[_CURVATURE + weight]
@@ -123,7 +130,7 @@ def _pull(fit: Singles, weight: np.intp, centres: Singles, widths: Singles) -> N
         curvature[particle] += pull
 
 
-@kernel
+@compiled
 def _step(fit: Singles, damping: Singles, trial: Singles) -> None:
     """Solves each damped three-by-three system by elimination."""
     for particle in range(fit.shape[1]):

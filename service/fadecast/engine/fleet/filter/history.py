@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from fadecast.engine.fleet.arrays import Singles
-from fadecast.engine.jit import kernel
+from fadecast.engine.fleet.model.single import Singles
+from fadecast.engine.jit import compiled
 from fadecast.engine.method import Floats
 
 BINS = 128
@@ -14,8 +14,8 @@ WINDOWS = 16
 # The rows of the bins and of the windows.
 COUNT, AGE, HEALTH = range(3)
 
-# The slots of the tally.
-NOW, FIRST_AGE, LONGEST_GAP, READINGS, NOISE, LOG_NOISE, RECENT_LOG_NOISE, DRAWN_AGE = range(8)
+# The slots of the stats.
+NOW, FIRST_AGE, LONGEST_GAP, READINGS, NOISE, LOG_NOISE, RECENT_LOG_NOISE, RESAMPLED_AGE = range(8)
 _BIN_WIDTH, _LAST_HEALTH, _EARLIER_AGE, _EARLIER_HEALTH = range(8, 12)
 _SLOTS = 12
 
@@ -27,31 +27,31 @@ def empty_history() -> tuple[Floats, Singles]:
     return np.zeros(_SLOTS), np.zeros((3, BINS), np.float32)
 
 
-@kernel
-def add_reading(tally: Floats, bins: Singles, age: float, health: float, weight: float) -> None:
+@compiled
+def add_reading(stats: Floats, bins: Singles, age: float, health: float, weight: float) -> None:
     """Bins are of one width in age, which doubles whenever they run out."""
-    if tally[_BIN_WIDTH] == 0 and age > 1e-30:
-        tally[_BIN_WIDTH] = age / 7.3  # off the whole numbers, where rounding would pick the bin
-    while tally[_BIN_WIDTH] > 0 and age >= BINS * tally[_BIN_WIDTH]:
-        tally[_BIN_WIDTH] *= 2
+    if stats[_BIN_WIDTH] == 0 and age > 1e-30:
+        stats[_BIN_WIDTH] = age / 7.3  # off the whole numbers, where rounding would pick the bin
+    while stats[_BIN_WIDTH] > 0 and age >= BINS * stats[_BIN_WIDTH]:
+        stats[_BIN_WIDTH] *= 2
         for source in range(1, BINS):
             count, bins[COUNT, source] = bins[COUNT, source], 0
             _pool(bins, source // 2, count, bins[AGE, source], bins[HEALTH, source])
-    index = min(int(age / tally[_BIN_WIDTH]), BINS - 1) if tally[_BIN_WIDTH] > 0 else 0
+    index = min(int(age / stats[_BIN_WIDTH]), BINS - 1) if stats[_BIN_WIDTH] > 0 else 0
     _pool(bins, index, weight, age, health)
 
-    if tally[READINGS] == 0:
-        tally[FIRST_AGE] = age
+    if stats[READINGS] == 0:
+        stats[FIRST_AGE] = age
     else:
-        tally[LONGEST_GAP] = max(tally[LONGEST_GAP], age - tally[NOW])
-    if tally[READINGS] >= 2:
-        _measure_noise(tally, age, health)
-    tally[_EARLIER_AGE], tally[_EARLIER_HEALTH] = tally[NOW], tally[_LAST_HEALTH]
-    tally[NOW], tally[_LAST_HEALTH] = age, health
-    tally[READINGS] += 1
+        stats[LONGEST_GAP] = max(stats[LONGEST_GAP], age - stats[NOW])
+    if stats[READINGS] >= 2:
+        _measure_noise(stats, age, health)
+    stats[_EARLIER_AGE], stats[_EARLIER_HEALTH] = stats[NOW], stats[_LAST_HEALTH]
+    stats[NOW], stats[_LAST_HEALTH] = age, health
+    stats[READINGS] += 1
 
 
-@kernel
+@compiled
 def _pool(rows: Singles, index: int, count: float, age: float, health: float) -> None:
     if count > 0:
         total = rows[COUNT, index] + count
@@ -61,25 +61,25 @@ def _pool(rows: Singles, index: int, count: float, age: float, health: float) ->
         rows[HEALTH, index] = (1 - share) * rows[HEALTH, index] + share * health
 
 
-@kernel
-def _measure_noise(tally: Floats, age: float, health: float) -> None:
+@compiled
+def _measure_noise(stats: Floats, age: float, health: float) -> None:
     """Noise is how far a reading lies off the line through its two neighbours."""
-    along = (tally[NOW] - tally[_EARLIER_AGE]) / (age - tally[_EARLIER_AGE])
-    expected = tally[_EARLIER_HEALTH] + along * (health - tally[_EARLIER_HEALTH])
-    miss = abs(tally[_LAST_HEALTH] - expected) + _LEAST_NOISE
-    log_miss, rate = math.log(miss), 1 / (tally[READINGS] - 1)
-    tally[NOISE] += rate * (miss - tally[NOISE])
-    tally[LOG_NOISE] += rate * (log_miss - tally[LOG_NOISE])
-    tally[RECENT_LOG_NOISE] += min(1.0, 4 * rate) * (log_miss - tally[RECENT_LOG_NOISE])
+    along = (stats[NOW] - stats[_EARLIER_AGE]) / (age - stats[_EARLIER_AGE])
+    expected = stats[_EARLIER_HEALTH] + along * (health - stats[_EARLIER_HEALTH])
+    miss = abs(stats[_LAST_HEALTH] - expected) + _LEAST_NOISE
+    log_miss, rate = math.log(miss), 1 / (stats[READINGS] - 1)
+    stats[NOISE] += rate * (miss - stats[NOISE])
+    stats[LOG_NOISE] += rate * (log_miss - stats[LOG_NOISE])
+    stats[RECENT_LOG_NOISE] += min(1.0, 4 * rate) * (log_miss - stats[RECENT_LOG_NOISE])
 
 
-def shift_history(tally: Floats, bins: Singles, jump: float) -> None:
+def shift_history(stats: Floats, bins: Singles, jump: float) -> None:
     """Moves the past to the level after a step, so that the step does not look like ageing."""
     bins[HEALTH] += jump
-    tally[[_LAST_HEALTH, _EARLIER_HEALTH]] += jump
+    stats[[_LAST_HEALTH, _EARLIER_HEALTH]] += jump
 
 
-@kernel
+@compiled
 def windows_of(bins: Singles, now: float, recent_detail: float) -> Floats:
     """The count, mean age and mean health in windows that are narrowest at both ends of the age.
 

@@ -1,13 +1,14 @@
 """Distributions of remaining life, on the scale log(remaining / age + a little).
 
-That scale is free of units, and errors on it are about as large early in life as late.
+That scale is free of units, and errors on it are about as large early in life as late. A log RUL
+is a position on it, counted in steps.
 """
 
 import math
 
 import numpy as np
 
-from fadecast.engine.jit import inline, kernel
+from fadecast.engine.jit import compiled, inline
 from fadecast.engine.method import Floats
 
 QUANTILES = 200
@@ -18,36 +19,36 @@ _LOWEST = math.log(_LITTLE) - 12 * STEP
 
 
 @inline
-def step_of(remaining: float, span: float) -> float:
-    """The place of a remaining life on the scale, counted in steps."""
+def log_rul_of(remaining: float, span: float) -> float:
+    """A remaining life as a log RUL."""
     return min((math.log(max(remaining, 0.0) / span + _LITTLE) - _LOWEST) / STEP, STEPS - 1.001)
 
 
-@kernel
-def remaining_at(places: Floats, span: float, widening: float) -> Floats:
-    """The remaining lives at these places, once they are stretched about the middle one."""
-    remaining, middle = np.empty(places.size), places[places.size // 2]
-    for index in range(places.size):
-        place = middle + widening * (places[index] - middle)
-        remaining[index] = span * max(math.exp(_LOWEST + STEP * place) - _LITTLE, 0.0)
+@compiled
+def remaining_at(log_ruls: Floats, span: float, widening: float) -> Floats:
+    """The remaining lives at these log RULs, once they are stretched about the middle one."""
+    remaining, middle = np.empty(log_ruls.size), log_ruls[log_ruls.size // 2]
+    for index in range(log_ruls.size):
+        log_rul = middle + widening * (log_ruls[index] - middle)
+        remaining[index] = span * max(math.exp(_LOWEST + STEP * log_rul) - _LITTLE, 0.0)
     return remaining
 
 
-@kernel
+@compiled
 def histogram_of(ends: Floats, shares: Floats, age: float, span: float) -> Floats:
     histogram = np.zeros(STEPS)
     for member in range(ends.size):
-        place = step_of(ends[member] - age, span)
-        below = int(place) if place >= 0 else STEPS - 2  # also catches what is not a number
-        beyond = place - below if place >= 0 else 0.0
+        log_rul = log_rul_of(ends[member] - age, span)
+        below = int(log_rul) if log_rul >= 0 else STEPS - 2  # also catches what is not a number
+        beyond = log_rul - below if log_rul >= 0 else 0.0
         histogram[below] += shares[member] * (1 - beyond)
         histogram[below + 1] += shares[member] * beyond
     return histogram
 
 
-@kernel
+@compiled
 def quantiles_of(histogram: Floats, blur: float) -> Floats:
-    """Equally likely places on the scale, after a blur with this standard deviation."""
+    """Equally likely log RULs, after a blur with this standard deviation."""
     # Four one-sided exponential passes, each with a quarter of the variance.
     variance = (blur / STEP) ** 2 / 4
     kept = 1 + (1 - math.sqrt(1 + 4 * variance)) / (2 * variance)
@@ -60,12 +61,12 @@ def quantiles_of(histogram: Floats, blur: float) -> Floats:
             mass[index] = carried if count == STEPS - 1 else (1 - kept) * carried
             carried = carried * kept + 1e-30  # never so small that the processor slows down
             total += mass[index]
-    places = np.empty(QUANTILES)
+    log_ruls = np.empty(QUANTILES)
     index, passed = 0, 0.0
     for quantile in range(QUANTILES):
         wanted = total * (quantile + 0.5) / QUANTILES
         while index < STEPS - 1 and passed + mass[index] < wanted:
             passed += mass[index]
             index += 1
-        places[quantile] = index - 0.5 + (wanted - passed) / mass[index]
-    return places
+        log_ruls[quantile] = index - 0.5 + (wanted - passed) / mass[index]
+    return log_ruls

@@ -1,4 +1,4 @@
-"""Each compiled kernel against its plain twin, or against a library."""
+"""Each compiled function against its plain twin, or against a library."""
 
 import re
 
@@ -10,11 +10,13 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 from sklearn.ensemble import ExtraTreesRegressor
 
-from fadecast.engine.fleet import density, ensemble, history, lanes, outlook, particles, refine
-from fadecast.engine.fleet.arrays import quick_log
-from fadecast.engine.fleet.evidence import evidence_of
-from fadecast.engine.fleet.features import COMPLETENESS, FEATURES
-from fadecast.engine.fleet.forest import consult, grow_forest
+from fadecast.engine.fleet.correct import scale
+from fadecast.engine.fleet.correct.features import COMPLETENESS, FEATURES
+from fadecast.engine.fleet.correct.forest import consult, grow_forest
+from fadecast.engine.fleet.filter import grid, history, particles, posterior, residuals
+from fadecast.engine.fleet.filter.evidence import evidence_of
+from fadecast.engine.fleet.model.single import quick_log
+from fadecast.engine.fleet.refine import ensemble, lm
 from fadecast.engine.fleet.tracker import FleetTracker
 from fadecast.engine.observation import Observation
 from tests.engine.fleet import twins
@@ -28,15 +30,15 @@ def tracked(engine, cell=CELL):
     for age, health in zip(cell.ages, cell.health, strict=True):
         tracker.update(Observation(age, health))
     state = tracker.state()
-    evidence = evidence_of(state["tally"], state["bins"], engine.prior, engine.tuning)
-    return tracker, state["tally"], state["particles"], evidence
+    evidence = evidence_of(state["stats"], state["bins"], engine.prior, engine.tuning)
+    return tracker, state["stats"], state["particles"], evidence
 
 
 def history_of(ages, health):
-    tally, bins = history.empty_history()
+    stats, bins = history.empty_history()
     for age, value in zip(ages, health, strict=True):
-        history.add_reading(tally, bins, float(age), float(value), 1.0)
-    return tally, bins
+        history.add_reading(stats, bins, float(age), float(value), 1.0)
+    return stats, bins
 
 
 @given(st.floats(2.0**-100, 2.0**100, width=32))
@@ -57,37 +59,37 @@ def test_bins_keep_every_reading(ages):
 def test_windows_and_noise():
     ages = np.arange(1.0, 61)
     health = 1 - ages / 900 + np.random.default_rng(0).normal(0, 0.002, ages.size)
-    tally, bins = history_of(ages, health)
+    stats, bins = history_of(ages, health)
     found = history.windows_of(bins, ages[-1], 4.0)
     assert found == pytest.approx(twins.windows(ages, health, 4.0), rel=1e-4)
-    assert tally[history.NOISE] == pytest.approx(np.abs(np.diff(health, 2)).mean() / 2, abs=2e-5)
+    assert stats[history.NOISE] == pytest.approx(np.abs(np.diff(health, 2)).mean() / 2, abs=2e-5)
 
 
 def test_the_whitener_undoes_the_covariance(engine):
-    _, tally, _, evidence = tracked(engine)
-    covariance = twins.covariance(tally, evidence, engine.tuning)
+    _, stats, _, evidence = tracked(engine)
+    covariance = twins.covariance(stats, evidence, engine.tuning)
     assert evidence.whitener @ covariance @ evidence.whitener.T == pytest.approx(
         np.eye(16), abs=1e-4
     )
 
 
 def test_the_density_on_the_grid(engine):
-    _, tally, _, evidence = tracked(engine)
+    _, stats, _, evidence = tracked(engine)
     lives = np.log(np.linspace(400, 700, 23))
-    found = particles.grid_posterior(lives, evidence, engine.prior, engine.tuning)
-    for kernel in (0, 4, 9, 12):
-        wanted = [twins.log_posterior(tally, evidence, engine, kernel, life) for life in lives]
-        assert found[:, kernel] == pytest.approx(wanted, abs=0.01)
+    found = grid.grid_posterior(lives, evidence, engine.prior, engine.tuning)
+    for component in (0, 4, 9, 12):
+        wanted = [twins.log_posterior(stats, evidence, engine, component, life) for life in lives]
+        assert found[:, component] == pytest.approx(wanted, abs=0.01)
 
 
 def test_every_reading_weighs_the_particles(engine):
     _, _, before, _ = tracked(engine, CELL.pick(np.arange(CELL.ages.size - 1)))
-    _, tally, cloud, evidence = tracked(engine)
+    _, stats, cloud, evidence = tracked(engine)
     assert (cloud[particles.LIFE] == before[particles.LIFE]).all()
     assert (cloud[particles.WEIGHT] != before[particles.WEIGHT]).any()
-    places = zip(cloud[particles.KERNEL].astype(int), cloud[particles.LIFE], strict=True)
-    logs = np.array([twins.log_posterior(tally, evidence, engine, *each) for each in places])
-    logs -= cloud[particles.LOG_DRAWN]
+    log_ruls = zip(cloud[particles.COMPONENT].astype(int), cloud[particles.LIFE], strict=True)
+    logs = np.array([twins.log_posterior(stats, evidence, engine, *each) for each in log_ruls])
+    logs -= cloud[particles.LOG_PROPOSAL]
     assert cloud[particles.WEIGHT] == pytest.approx(np.exp(logs - logs.max()), abs=0.01)
 
 
@@ -96,7 +98,7 @@ def test_the_filter_approaches_exact_integration(engine, age):
     cell = aged_cell(520, seed=41, readings=400).until(age)
     _, _, cloud, evidence = tracked(engine, cell)
     lives = np.linspace(np.log(0.6 * age), np.log(50_000), 4000)
-    logs = particles.grid_posterior(lives, evidence, engine.prior, engine.tuning)
+    logs = grid.grid_posterior(lives, evidence, engine.prior, engine.tuning)
     exact = np.exp(logs - logs.max()).sum(axis=1)
     for level in (0.25, 0.5, 0.75):
         wanted, found = (
@@ -107,20 +109,20 @@ def test_the_filter_approaches_exact_integration(engine, age):
 
 
 def test_lm_reaches_the_minimum_that_scipy_finds(engine):
-    _, tally, cloud, evidence = tracked(engine)
-    kernels, traits = particles.traits_of(cloud, engine.prior)
+    _, stats, cloud, evidence = tracked(engine)
+    components, traits = particles.traits_of(cloud, engine.prior)
     start, quick, settled = (
-        refine.refine(cloud, kernels, traits, evidence, engine.prior, engine.tuning, rounds)
+        lm.refine(cloud, components, traits, evidence, engine.prior, engine.tuning, rounds)
         for rounds in (0, engine.lm_rounds, 30)
     )
-    assert (quick[refine.COST] < start[refine.COST]).all()
-    assert np.median(quick[refine.COST] - settled[refine.COST]) < 0.01
-    for at in range(4, kernels.size, 12):
+    assert (quick[lm.COST] < start[lm.COST]).all()
+    assert np.median(quick[lm.COST] - settled[lm.COST]) < 0.01
+    for at in range(4, components.size, 12):
         life, reach = cloud[particles.LIFE, at], engine.tuning.reach * cloud[particles.WIDTH, at]
 
         def cost(weights, at=at, life=life, reach=reach):
             tie = ((weights[0] - life) / (reach + 1e-3)) ** 2 / 2
-            return twins.cost(tally, evidence, engine, kernels[at], *weights) + tie
+            return twins.cost(stats, evidence, engine, components[at], *weights) + tie
 
         best = minimize(cost, [life, 1e-2, 1e-3], method="Nelder-Mead")
         assert cost(settled[:3, at]) == pytest.approx(best.fun, abs=0.01)
@@ -145,11 +147,11 @@ def test_members_cross_where_their_curves_do(engine, threshold):
 def test_quantiles_are_numpys_with_the_blur_added(blur):
     draws = np.random.default_rng(0)
     remaining, shares = 200 * draws.lognormal(0, 0.3, 5000), draws.dirichlet(np.full(5000, 5))
-    places = outlook.quantiles_of(outlook.histogram_of(300 + remaining, shares, 300.0, 300.0), blur)
+    log_ruls = scale.quantiles_of(scale.histogram_of(300 + remaining, shares, 300.0, 300.0), blur)
     blurred = (remaining + 9) * draws.lognormal(0, blur, (40, 5000)) - 9
     levels, weights = (np.arange(200) + 0.5) / 200, np.tile(shares, 40)
     wanted = np.quantile(blurred.ravel(), levels, weights=weights, method="inverted_cdf")
-    assert outlook.remaining_at(places, 300.0, 1.0)[5:-5] == pytest.approx(wanted[5:-5], rel=0.02)
+    assert scale.remaining_at(log_ruls, 300.0, 1.0)[5:-5] == pytest.approx(wanted[5:-5], rel=0.02)
 
 
 def test_the_stored_forest_answers_as_scikit_learn_does():
@@ -164,7 +166,7 @@ def test_the_stored_forest_answers_as_scikit_learn_does():
     for asked in draws.uniform(0, 1, (10, FEATURES)):
         asked[COMPLETENESS] = 0
         histogram, strangeness = consult(forest, asked)
-        wanted = twins.forest_histogram(trees, features, answers, asked, outlook.STEPS)
+        wanted = twins.forest_histogram(trees, features, answers, asked, scale.STEPS)
         assert np.abs(histogram - wanted).sum() < 4.1  # half precision may turn a tree or two
         assert strangeness == 0
     asked[7] = 1.5
@@ -172,21 +174,27 @@ def test_the_stored_forest_answers_as_scikit_learn_does():
 
 
 @pytest.mark.parametrize(
-    "kernel",
-    [lanes.weigh_rows, lanes.dot_rows, lanes.misses_of, density._add_log_prior, refine._pull],
+    "function",
+    [
+        residuals.weigh_rows,
+        residuals.dot_rows,
+        residuals.residuals_of,
+        posterior._add_log_prior,
+        lm._pull,
+    ],
 )
-def test_the_hot_loops_vectorise(engine, kernel):
+def test_the_hot_loops_vectorise(engine, function):
     """Code from the cache cannot be inspected, so each is compiled again as it is set up."""
     _, _, cloud, evidence = tracked(engine)
     rows, row = np.ones((16, 64), np.float32), cloud[0]
     arguments = {
         "weigh_rows": (rows, row, row),
         "dot_rows": (rows, rows, row),
-        "misses_of": (rows, row, row, evidence),
+        "residuals_of": (rows, row, row, evidence),
         "_add_log_prior": (row, row, rows, evidence, engine.tuning),
         "_pull": (rows, 0, row, row),
-    }[kernel.__name__]
-    afresh = numba.jit(**kernel.targetoptions)(kernel.py_func)
+    }[function.__name__]
+    afresh = numba.jit(**function.targetoptions)(function.py_func)
     afresh.compile(tuple(map(numba.typeof, arguments)))
     (code,) = afresh.inspect_llvm().values()
     assert re.search(r"fmul [a-z ]*<\d+ x float>", code)

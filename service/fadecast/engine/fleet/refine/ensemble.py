@@ -4,55 +4,58 @@ import math
 
 import numpy as np
 
-from fadecast.engine.fleet.arrays import Singles, single
-from fadecast.engine.fleet.evidence import Evidence
-from fadecast.engine.fleet.lanes import table_place
-from fadecast.engine.fleet.network import ROWS, ROWS_PER_ROOT, TABLE_SHARES
-from fadecast.engine.fleet.particles import KERNEL, WEIGHT, traits_of
-from fadecast.engine.fleet.prior import LIFE_SD, LOG_LIFE, OBSERVED, Prior, Tuning
-from fadecast.engine.fleet.refine import FIT_GAIN, FIT_LIFE, LAST_MISS, MISFIT, refine
-from fadecast.engine.jit import inline, kernel
+from fadecast.engine.fleet.filter.evidence import Evidence
+from fadecast.engine.fleet.filter.particles import COMPONENT, WEIGHT, traits_of
+from fadecast.engine.fleet.filter.residuals import table_row
+from fadecast.engine.fleet.model.network import ROWS, ROWS_PER_ROOT, TABLE_SHARES
+from fadecast.engine.fleet.model.prior import LIFE_SD, LOG_LIFE, OBSERVED, Prior
+from fadecast.engine.fleet.model.single import Singles, single
+from fadecast.engine.fleet.model.tuning import Tuning
+from fadecast.engine.fleet.refine.lm import FIT_GAIN, FIT_LIFE, LAST_RESIDUAL, MISFIT, refine
+from fadecast.engine.jit import compiled, inline
 from fadecast.engine.method import Floats
 
-# The rows of an ensemble. From now on, a member's health is BASE + SCALE * its kernel's drop.
-SHARE, CURVE, LIFESPAN, BASE, SCALE, SURPRISE, KERNEL_LIFE, REAL = range(8)
+# The rows of an ensemble. From now on, a member's health is BASE + SCALE * its component's drop.
+SHARE, CURVE, LIFESPAN, BASE, SCALE, SURPRISE, COMPONENT_LIFE, REAL = range(8)
 # REAL is one where a member follows a real cell, at a life within reach of that cell's.
 
 
 @inline
 def _drop(drops: Singles, curve: int, share_used: float) -> float:
-    row, beyond = table_place(single(ROWS_PER_ROOT * math.sqrt(share_used)))
+    row, beyond = table_row(single(ROWS_PER_ROOT * math.sqrt(share_used)))
     drop: float = drops[row, curve] + beyond * (drops[row + 1, curve] - drops[row, curve])
     return drop
 
 
-@kernel
+@compiled
 def ensemble_of(
     particles: Singles, evidence: Evidence, prior: Prior, tuning: Tuning, rounds: int
 ) -> Floats:
-    kernels, traits = traits_of(particles, prior)
-    fit = refine(particles, kernels, traits, evidence, prior, tuning, rounds)
-    members, total = np.empty((8, kernels.size)), 0.0
+    components, traits = traits_of(particles, prior)
+    fit = refine(particles, components, traits, evidence, prior, tuning, rounds)
+    members, total = np.empty((8, components.size)), 0.0
     for weight in particles[WEIGHT]:
         total += weight
     last_age = evidence.span * evidence.roots[-1] ** 2
-    for member in range(kernels.size):
+    for member in range(components.size):
         life = math.exp(fit[FIT_LIFE, member])
         scale = (1 + fit[FIT_GAIN, member]) ** tuning.gain_carry
-        level = evidence.level - evidence.last_scatter * fit[LAST_MISS, member]
+        level = evidence.level - evidence.last_scatter * fit[LAST_RESIDUAL, member]
         members[SHARE, member] = particles[WEIGHT, member] / total
-        members[CURVE, member] = particles[KERNEL, member]
+        members[CURVE, member] = particles[COMPONENT, member]
         members[LIFESPAN, member] = life
-        members[BASE, member] = level - scale * _drop(prior.drops, kernels[member], last_age / life)
+        members[BASE, member] = level - scale * _drop(
+            prior.drops, components[member], last_age / life
+        )
         members[SCALE, member] = scale
         members[SURPRISE, member] = math.log1p(fit[MISFIT, member] / evidence.floor)
-        members[KERNEL_LIFE, member] = traits[LOG_LIFE, member]
+        members[COMPONENT_LIFE, member] = traits[LOG_LIFE, member]
         stretch = abs(fit[FIT_LIFE, member] - traits[LOG_LIFE, member]) / traits[LIFE_SD, member]
         members[REAL, member] = traits[OBSERVED, member] * min(1.0, max(0.0, 5 - stretch))
     return members
 
 
-@kernel
+@compiled
 def crossings(members: Floats, ceilings: Singles, threshold: float) -> Floats:
     """The age at which each member falls below the threshold for good."""
     ends = np.empty(members.shape[1])
@@ -70,7 +73,7 @@ def crossings(members: Floats, ceilings: Singles, threshold: float) -> Floats:
     return ends
 
 
-@kernel
+@compiled
 def health_at(members: Floats, drops: Singles, ages: Floats) -> Floats:
     """Each member's health at its own row of ages."""
     health = np.empty(ages.shape)

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fadecast.engine.fleet.examples import Example, examples_from
-from fadecast.engine.fleet.features import MEAN_SURPRISE, REAL_SHARE
-from fadecast.engine.fleet.forest import grow_forest
-from fadecast.engine.fleet.kernels import correction_trust, prior_of
+from fadecast.engine.fleet.correct.features import MEAN_SURPRISE, REAL_SHARE
+from fadecast.engine.fleet.correct.forest import grow_forest
+from fadecast.engine.fleet.correct.scale import QUANTILES, log_rul_of, remaining_at
 from fadecast.engine.fleet.learned import Effort, Learned
-from fadecast.engine.fleet.outlook import QUANTILES, remaining_at, step_of
 from fadecast.engine.fleet.tracker import FleetTracker
+from fadecast.engine.fleet.train.examples import Example, examples_from
+from fadecast.engine.fleet.train.mixture import correction_trust, prior_of
 from fadecast.engine.method import Floats, Training
 
 _FOLDS = 4
@@ -30,7 +30,7 @@ class _Trial(NamedTuple):
     age: float
     span: float
     life: float
-    places: Floats
+    log_ruls: Floats
     features: Floats
 
 
@@ -46,7 +46,7 @@ class _Learner:
         teachers = [i for i, curve in enumerate(curves) if curve.life_sd <= _SURE_ENOUGH]
         if not self.corrects or len(teachers) < 2:
             return learned
-        features, places = [], []
+        features, log_ruls = [], []
         for index in teachers:
             self.training.progress(
                 doing, 0.15 + 0.85 * (stage + index / len(curves)) / (_FOLDS + 1)
@@ -55,11 +55,11 @@ class _Learner:
             for seen in examples[index].moments:
                 tracker = FleetTracker.at(engine, seen.history)
                 features.append(tracker.look(threshold).features)
-                places.append(step_of(curves[index].life - tracker.age, tracker.span))
-        if not places:
+                log_ruls.append(log_rul_of(curves[index].life - tracker.age, tracker.span))
+        if not log_ruls:
             return learned
         trust = correction_trust(len(teachers))
-        forest = grow_forest(np.array(features), np.array(places), trust)
+        forest = grow_forest(np.array(features), np.array(log_ruls), trust)
         return learned.model_copy(update={"correction": forest})
 
     def trials(self, examples: Sequence[Example]) -> list[_Trial]:
@@ -73,9 +73,9 @@ class _Learner:
                 for seen in moments:
                     if curve.life_sd == 0 and earliest <= seen.age / curve.life <= latest:
                         at = FleetTracker.at(engine, seen.history)
-                        _, _, features, places = at.look(engine.threshold)
+                        _, _, features, log_ruls = at.look(engine.threshold)
                         trials.append(
-                            _Trial(index, at.age, at.span, curve.life, places[_PICKS], features)
+                            _Trial(index, at.age, at.span, curve.life, log_ruls[_PICKS], features)
                         )
         return trials
 
@@ -104,7 +104,7 @@ def _ends(trials: list[_Trial]) -> Floats:
     """The 5th, 50th and 95th percentile over the true life, shaped (widening, trial, 3)."""
     return np.array(
         [
-            [(t.age + remaining_at(t.places, t.span, by)) / t.life for t in trials]
+            [(t.age + remaining_at(t.log_ruls, t.span, by)) / t.life for t in trials]
             for by in _WIDENINGS
         ]
     )

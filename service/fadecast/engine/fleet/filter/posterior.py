@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from fadecast.engine.fleet.arrays import Singles, quick_log, single
-from fadecast.engine.fleet.evidence import Evidence
-from fadecast.engine.fleet.lanes import dot_rows, misses_of, weigh_rows, whiten
-from fadecast.engine.fleet.prior import (
+from fadecast.engine.fleet.filter.evidence import Evidence
+from fadecast.engine.fleet.filter.residuals import dot_rows, residuals_of, weigh_rows, whiten
+from fadecast.engine.fleet.model.prior import (
     GAIN_SD,
     LIFE_SD,
     LOG_LIFE,
@@ -16,36 +15,41 @@ from fadecast.engine.fleet.prior import (
     START,
     START_SD,
     TYPICAL_NOISE,
-    Tuning,
 )
-from fadecast.engine.jit import inline, kernel
+from fadecast.engine.fleet.model.single import Singles, quick_log, single
+from fadecast.engine.fleet.model.tuning import Tuning
+from fadecast.engine.jit import compiled, inline
 
 LEAST_GAIN = -0.8
 # Noise unlike any cell's comes from another instrument, and must not count against them all.
 _MOST_NOISE_COST = 3.0
 
 
-@kernel
+@compiled
 def log_posterior(
     curves: Singles, log_lives: Singles, traits: Singles, evidence: Evidence, tuning: Tuning
 ) -> Singles:
     """Each particle's log density, with the gain and bias of its output layer integrated out."""
     count = log_lives.size
     whitened = whiten(curves, evidence.whitener)
-    misses = misses_of(whitened, np.ones(count, np.float32), traits[START], evidence)
+    residuals = residuals_of(whitened, np.ones(count, np.float32), traits[START], evidence)
     sums = np.empty((5, count), np.float32)
-    dot_rows(misses, misses, sums[0])
-    weigh_rows(misses, evidence.ones, sums[1])
-    dot_rows(misses, whitened, sums[2])
+    dot_rows(residuals, residuals, sums[0])
+    weigh_rows(residuals, evidence.ones, sums[1])
+    dot_rows(residuals, whitened, sums[2])
     weigh_rows(whitened, evidence.ones, sums[3])
     dot_rows(whitened, whitened, sums[4])
 
     found = np.empty(count, np.float32)
-    floor, worth, ones = single(evidence.floor), single(evidence.worth), single(evidence.ones_ones)
+    floor, effective, ones = (
+        single(evidence.floor),
+        single(evidence.effective),
+        single(evidence.ones_ones),
+    )
     for at in range(count):
         own = (sums[0, at], sums[1, at], sums[2, at], sums[3, at], sums[4, at], ones)
         bias_sd, gain_sd = traits[START_SD, at], traits[GAIN_SD, at]
-        found[at] = _log_likelihood(own, bias_sd * bias_sd, gain_sd * gain_sd, floor, worth)
+        found[at] = _log_likelihood(own, bias_sd * bias_sd, gain_sd * gain_sd, floor, effective)
     _add_log_prior(found, log_lives, traits, evidence, tuning)
     return found
 
@@ -55,17 +59,17 @@ _Sums = tuple[float, float, float, float, float, float]
 
 @inline
 def _log_likelihood(
-    sums: _Sums, bias_var: float, gain_var: float, floor: float, worth: float
+    sums: _Sums, bias_var: float, gain_var: float, floor: float, effective: float
 ) -> float:
     """Student's t throughout, solved by three rounds of reweighted least squares."""
     _, _, _, curve_ones, curve_curve, ones_ones = sums
-    fit = _reweighted(sums, bias_var, gain_var, floor, worth, (single(0), single(0), floor))
-    fit = _reweighted(sums, bias_var, gain_var, floor, worth, fit)
-    bias, gain, misfit = _reweighted(sums, bias_var, gain_var, floor, worth, fit)
-    bias_room, gain_room = bias_var * worth / misfit, gain_var * worth / misfit
+    fit = _reweighted(sums, bias_var, gain_var, floor, effective, (single(0), single(0), floor))
+    fit = _reweighted(sums, bias_var, gain_var, floor, effective, fit)
+    bias, gain, misfit = _reweighted(sums, bias_var, gain_var, floor, effective, fit)
+    bias_room, gain_room = bias_var * effective / misfit, gain_var * effective / misfit
     overlap = max(ones_ones * curve_curve - curve_ones * curve_ones, single(0))
     narrowing = single(1) + bias_room * ones_ones + gain_room * (curve_curve + bias_room * overlap)
-    return single(-0.5) * (worth * quick_log(misfit) + quick_log(narrowing)) - (  # type: ignore[no-any-return]
+    return single(-0.5) * (effective * quick_log(misfit) + quick_log(narrowing)) - (  # type: ignore[no-any-return]
         student_cost(bias * bias / bias_var) + student_cost(gain * gain / gain_var)
     )
 
@@ -76,12 +80,12 @@ def _reweighted(
     bias_var: float,
     gain_var: float,
     floor: float,
-    worth: float,
+    effective: float,
     fit: tuple[float, float, float],
 ) -> tuple[float, float, float]:
     miss_miss, miss_ones, miss_curve, curve_ones, curve_curve, ones_ones = sums
     bias, gain, misfit = fit
-    pull = single(5) * misfit / worth
+    pull = single(5) * misfit / effective
     on_bias = ones_ones + pull / (single(4) * bias_var + bias * bias)
     on_gain = curve_curve + pull / (single(4) * gain_var + gain * gain)
     determinant = max(on_bias * on_gain - curve_ones * curve_ones, single(1e-20))
@@ -98,7 +102,7 @@ def student_cost(squared: float) -> float:
     return single(2.5) * quick_log(single(1) + single(0.25) * squared)  # type: ignore[no-any-return]
 
 
-@kernel
+@compiled
 def _add_log_prior(
     found: Singles, log_lives: Singles, traits: Singles, evidence: Evidence, tuning: Tuning
 ) -> None:

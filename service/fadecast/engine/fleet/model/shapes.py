@@ -1,11 +1,11 @@
-"""Stock shapes of ageing, from formulas. They keep a prior open to what its cells never did."""
+"""Shapes of ageing from formulas. They keep a prior open to what its cells never did."""
 
 from functools import cache
 from itertools import product
 
 import numpy as np
 
-from fadecast.engine.fleet.network import FIT_SHARES, weights_for
+from fadecast.engine.fleet.model.network import FIT_SHARES, weights_for
 from fadecast.engine.method import Floats
 
 _EARLY_POWERS = (0.5, 0.75, 1.0)
@@ -15,7 +15,7 @@ _LAST_BEND = 1.3  # past this share of life, a knee runs on straight
 
 
 @cache
-def stock_fades() -> Floats:
+def formula_fades() -> Floats:
     """Output weights of curves that rise from zero when new to one at the end of life."""
     used = FIT_SHARES
     fades = [used**power for power in (*_EARLY_POWERS, 1.4)]

@@ -1,4 +1,4 @@
-"""The prior: a mixture with one kernel for each curve that a battery might follow."""
+"""The prior: a mixture with one component for each curve that a battery might follow."""
 
 from collections.abc import Sequence
 from typing import Annotated, NamedTuple
@@ -6,12 +6,10 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from fadecast.engine.fleet.arrays import Singles
-from fadecast.engine.fleet.network import WEIGHTS, tabulate
+from fadecast.engine.fleet.model.network import WEIGHTS, tabulate
+from fadecast.engine.fleet.model.single import Singles
+from fadecast.engine.fleet.model.tuning import Finite, Width
 from fadecast.engine.method import Floats
-
-Finite = Annotated[float, Field(strict=True, ge=-1e3, le=1e3)]
-Width = Annotated[float, Field(strict=True, ge=1e-6, le=1e3)]
 
 # The rows of `Prior.traits`.
 LOG_SHARE, LOG_LIFE, LIFE_SD, START, START_SD, GAIN_SD, TYPICAL_NOISE, NOISE_SD, OBSERVED = range(9)
@@ -20,14 +18,14 @@ TRAITS = 9
 _FLEET_LIVES = 20
 
 
-class Kernel(BaseModel):
+class Component(BaseModel):
     """One network, and how far a battery that follows it may differ."""
 
     model_config = ConfigDict(frozen=True)
 
     weights: Annotated[list[Finite], Field(min_length=WEIGHTS, max_length=WEIGHTS)]
     observed: bool
-    """Fitted to a real cell, rather than one of the stock shapes."""
+    """Fitted to a real cell, rather than one of the formula shapes."""
     share: Width
     log_life: Annotated[float, Field(strict=True, ge=-40, le=40)]
     life_sd: Width
@@ -37,40 +35,11 @@ class Kernel(BaseModel):
     noise_sd: Width
 
 
-class Tuning(NamedTuple):
-    """How readings are weighed against a curve, and how far the curve is then trusted."""
-
-    evidence: Width
-    """How many independent readings a full history is worth."""
-    sparse_evidence: Width
-    """The power by which that falls with the share of windows that hold readings."""
-    least_misfit: Width
-    misfit_per_fade: Width
-    """Even a cell's twin misses its curve by this share of the fade."""
-    recent_detail: Width
-    """More gives narrower last windows: quicker to see a knee, but less steady."""
-    recency: Width
-    """Misfit builds up with the age to this power."""
-    drift: Width
-    wobble: Width
-    wobble_span: Width
-    scatter: Width
-    noise_weight: Width
-    noise_evidence: Width
-    maturity: Width
-    """How strongly a battery is taken to be well into its life, rather than at its very start."""
-    gain_carry: Width
-    """The power to which a faster fade so far carries on."""
-    reach: Width
-    """How far LM may move a particle's life, in widths of its cell of the grid."""
-    blur: Width
-
-
 class Prior(NamedTuple):
     drops: Singles
-    """Each kernel's change in health since new, shaped (row of the table, kernel)."""
+    """Each component's change in health since new, shaped (row of the table, component)."""
     ceilings: Singles
-    """The highest that each curve gets from each row on, shaped (kernel, row)."""
+    """The highest that each curve gets from each row on, shaped (component, row)."""
     traits: Singles
     fleet_lives: Floats
     """Log lives that cover the fleet, for the grid."""
@@ -80,8 +49,8 @@ class Prior(NamedTuple):
     """An age to measure by while the battery is brand new."""
 
 
-def prior_from(kernels: Sequence[Kernel]) -> Prior:
-    starts, drops = tabulate(np.array([each.weights for each in kernels]))
+def prior_from(components: Sequence[Component]) -> Prior:
+    starts, drops = tabulate(np.array([each.weights for each in components]))
     rows = [
         (
             np.log(each.share / each.life_sd),
@@ -94,11 +63,11 @@ def prior_from(kernels: Sequence[Kernel]) -> Prior:
             each.noise_sd,
             each.observed,
         )
-        for each, start in zip(kernels, starts, strict=True)
+        for each, start in zip(components, starts, strict=True)
     ]
     traits = np.ascontiguousarray(np.transpose(rows), np.float32)
     ceilings = np.ascontiguousarray(np.maximum.accumulate(drops[::-1])[::-1].T)
-    shares = np.array([each.share for each in kernels])
+    shares = np.array([each.share for each in components])
     usual_life = float(np.exp(np.median(traits[LOG_LIFE])))
     return Prior(
         drops,

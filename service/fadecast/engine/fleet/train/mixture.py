@@ -6,16 +6,17 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from fadecast.engine.fleet.curves import Curve
 from fadecast.engine.fleet.learned import Learned
-from fadecast.engine.fleet.network import hidden_layer
-from fadecast.engine.fleet.prior import Kernel, Tuning
-from fadecast.engine.fleet.shapes import stock_fades
+from fadecast.engine.fleet.model.network import hidden_layer
+from fadecast.engine.fleet.model.prior import Component
+from fadecast.engine.fleet.model.shapes import formula_fades
+from fadecast.engine.fleet.model.tuning import Tuning
+from fadecast.engine.fleet.train.curves import Curve
 from fadecast.engine.method import Cell, Floats
 
 
 class Widths(NamedTuple):
-    """How far a battery may be from a kernel. A `per_spread` counts the fleet's own spread."""
+    """How far a battery may be from a component. A `per_spread` counts the fleet's own spread."""
 
     life: float
     life_per_spread: float
@@ -23,10 +24,10 @@ class Widths(NamedTuple):
     start_per_spread: float
     gain: float
     noise: float
-    stock_share: float
-    stock_life: float
-    stock_start: float
-    stock_gain: float
+    formula_share: float
+    formula_life: float
+    formula_start: float
+    formula_gain: float
 
 
 # Each pair was tuned on left-out cells of six public families together; see docs/accuracy.md.
@@ -93,7 +94,7 @@ def prior_of(curves: Sequence[Curve], threshold: float) -> Learned:
     life_spread = math.sqrt((shares @ (columns[0] - log_life) ** 2 + _USUAL_LIFE_SPREAD**2) / cells)
     start_spread = math.sqrt((shares @ (starts - start) ** 2 + _USUAL_START_SPREAD**2) / cells)
     own = [
-        kernel_of(
+        component_of(
             curve.weights,
             observed=True,
             share=curve.seen_share / shares.sum(),
@@ -106,48 +107,48 @@ def prior_of(curves: Sequence[Curve], threshold: float) -> Learned:
         )
         for curve in curves
     ]
-    stock = stock_kernels(
+    formulas = formula_components(
         start,
         max(start - threshold, _LEAST_HEADROOM),
-        widths.stock_share,
+        widths.formula_share,
         log_life=log_life,
-        life_sd=math.hypot(widths.stock_life, life_spread),
-        start_sd=math.hypot(widths.stock_start, start_spread),
-        gain_sd=widths.stock_gain,
+        life_sd=math.hypot(widths.formula_life, life_spread),
+        start_sd=math.hypot(widths.formula_start, start_spread),
+        gain_sd=widths.formula_gain,
         log_noise=log_noise,
     )
     tuning = _for_fleet_of(cells, _MANY_TUNING, _FEW_TUNING)
-    return Learned(threshold=threshold, tuning=tuning, kernels=own + stock)
+    return Learned(threshold=threshold, tuning=tuning, components=own + formulas)
 
 
 def prior_without_lives(cells: Sequence[Cell], threshold: float) -> Learned:
-    """The stock shapes alone, to carry cells on when none of them has finished."""
+    """The formula shapes alone, to carry cells on when none of them has finished."""
     start = float(np.median([cell.health[0] for cell in cells]))
-    stock = stock_kernels(
+    formulas = formula_components(
         start,
         max(start - threshold, _LEAST_HEADROOM),
         1.0,
         log_life=math.log(3 * np.median([cell.ages[-1] for cell in cells])),
         life_sd=1.5,
-        start_sd=_FEW_WIDTHS.stock_start,
+        start_sd=_FEW_WIDTHS.formula_start,
         gain_sd=_FEW_WIDTHS.gain,
         log_noise=0.0,
     )
-    return Learned(threshold=threshold, tuning=_FEW_TUNING, kernels=stock)
+    return Learned(threshold=threshold, tuning=_FEW_TUNING, components=formulas)
 
 
-def stock_kernels(start: float, fade: float, share: float, **traits: float) -> list[Kernel]:
-    """Every stock shape, falling by `fade` from `start` over its life."""
-    networks = -fade * stock_fades()
+def formula_components(start: float, fade: float, share: float, **traits: float) -> list[Component]:
+    """Every formula shape, falling by `fade` from `start` over its life."""
+    networks = -fade * formula_fades()
     networks[:, 0] += start
     each = {"share": share / len(networks), "noise_sd": UNKNOWN_NOISE_SD, **traits}
-    return [kernel_of(weights, observed=False, **each) for weights in networks]
+    return [component_of(weights, observed=False, **each) for weights in networks]
 
 
-def kernel_of(weights: Floats, observed: bool, **traits: float) -> Kernel:
+def component_of(weights: Floats, observed: bool, **traits: float) -> Component:
     short = {name: float(f"{value:.6g}") for name, value in traits.items()}
     short["share"] = max(short["share"], 1e-6)
-    return Kernel(weights=weights.round(6).tolist(), observed=observed, **short)
+    return Component(weights=weights.round(6).tolist(), observed=observed, **short)
 
 
 def _for_fleet_of(cells: float, many: _Settings, few: _Settings) -> _Settings:

@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from fadecast.engine.fleet.arrays import Singles
+from fadecast.engine.fleet.model.single import Singles
 from fadecast.engine.method import Floats
 
 _CENTRES = np.concatenate(

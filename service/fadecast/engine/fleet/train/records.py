@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fadecast.engine.fleet.history import add_reading, empty_history, shift_history
+from fadecast.engine.fleet.filter.history import add_reading, empty_history, shift_history
 from fadecast.engine.fleet.tracker import History
 from fadecast.engine.method import Cell, Floats
 from fadecast.engine.observation import Observation
@@ -21,14 +21,14 @@ class Seen(NamedTuple):
 def seen_at(cell: Cell, ages: Floats | Sequence[float], threshold: float) -> list[Seen]:
     """What was known at each of these ages. Ages that add no reading are left out."""
     wanted = set(np.searchsorted(cell.ages, ages, side="right").tolist()) - {0, 1}
-    (tally, bins), screen, seen = empty_history(), Screen.for_life(cell.ages[-1]), []
+    (stats, bins), screen, seen = empty_history(), Screen.for_life(cell.ages[-1]), []
     readings = zip(cell.ages.tolist(), cell.health.tolist(), strict=True)
     for count, (age, health) in zip(range(1, max(wanted, default=0) + 1), readings, strict=False):
         jump, passed = screen.take(Observation(age, health), threshold)
         if jump:
-            shift_history(tally, bins, jump)
+            shift_history(stats, bins, jump)
         for sample in passed:
-            add_reading(tally, bins, sample.age, sample.health, 1.0)
+            add_reading(stats, bins, sample.age, sample.health, 1.0)
         if count in wanted:
-            seen.append(Seen(age, History(tally.copy(), bins.copy()), screen.faded))
+            seen.append(Seen(age, History(stats.copy(), bins.copy()), screen.faded))
     return seen

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
-from fadecast.engine.fleet.arrays import Indices, Singles
-from fadecast.engine.fleet.features import COMPLETENESS, FEATURES, GAP, LEAST_RANGES, UNSEEN
-from fadecast.engine.fleet.outlook import STEPS
-from fadecast.engine.jit import kernel
+from fadecast.engine.fleet.correct.features import COMPLETENESS, FEATURES, GAP, LEAST_RANGES, UNSEEN
+from fadecast.engine.fleet.correct.scale import STEPS
+from fadecast.engine.fleet.model.single import Indices, Singles
+from fadecast.engine.jit import compiled
 from fadecast.engine.method import Floats
 
 _TREES = 48
@@ -35,7 +35,7 @@ class Forest(NamedTuple):
     """A split is (feature, right child); a leaf is (-count of answers, first answer)."""
     limits: Singles
     answers: NDArray[np.uint8]
-    """Places on the scale of remaining life."""
+    """Log RULs."""
 
 
 NO_FOREST = Forest(
@@ -95,7 +95,7 @@ class StoredForest(BaseModel):
         )
 
 
-def grow_forest(features: Floats, places: Floats, trust: float) -> StoredForest:
+def grow_forest(features: Floats, log_ruls: Floats, trust: float) -> StoredForest:
     from sklearn.ensemble import ExtraTreesRegressor  # slow to import, and only a fit needs it
 
     lowest, highest = features.min(axis=0), features.max(axis=0)
@@ -104,8 +104,8 @@ def grow_forest(features: Floats, places: Floats, trust: float) -> StoredForest:
     scaled = (features - lowest) / _ranges(lowest, highest)
     scaled[:, COMPLETENESS] = 0.0
     grown = ExtraTreesRegressor(_TREES, min_samples_leaf=3, max_features=0.5, random_state=0)
-    grown.fit(scaled, places)
-    answers = np.clip(np.rint(places), 0, 255)
+    grown.fit(scaled, log_ruls)
+    answers = np.clip(np.rint(log_ruls), 0, 255)
     parts: list[tuple[NDArray[Any], ...]] = []
     for tree, leaves in zip(grown.estimators_, grown.apply(scaled).T, strict=True):
         nodes = tree.tree_
@@ -130,7 +130,7 @@ def grow_forest(features: Floats, places: Floats, trust: float) -> StoredForest:
     )
 
 
-@kernel
+@compiled
 def consult(forest: Forest, features: Floats) -> tuple[Floats, float]:
     """The forest's histogram of remaining life, and how far outside its experience this is."""
     scaled, strangeness = np.empty(FEATURES), 0.0

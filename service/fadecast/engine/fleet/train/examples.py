@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fadecast.engine.fleet.curves import Curve, network_of
+from fadecast.engine.fleet.correct.scale import QUANTILES
+from fadecast.engine.fleet.filter.history import LOG_NOISE
 from fadecast.engine.fleet.forecast import Engine
-from fadecast.engine.fleet.history import LOG_NOISE
-from fadecast.engine.fleet.kernels import prior_of, prior_without_lives
 from fadecast.engine.fleet.learned import Effort
-from fadecast.engine.fleet.outlook import QUANTILES
-from fadecast.engine.fleet.records import Seen, seen_at
 from fadecast.engine.fleet.tracker import FleetTracker
+from fadecast.engine.fleet.train.curves import Curve, network_of
+from fadecast.engine.fleet.train.mixture import prior_of, prior_without_lives
+from fadecast.engine.fleet.train.records import Seen, seen_at
 from fadecast.engine.life import end_of_life
 from fadecast.engine.method import Cell, Floats, Training
 from fadecast.errors import FadecastError
@@ -84,7 +84,7 @@ def _example(
     moments = seen_at(cell, life * _SHARES_OF_LIFE, threshold)
     midway = next((each for each in moments if each.age > 0.6 * life), None)
     midway = midway or seen_at(cell, cell.ages[-1:], threshold)[0]
-    log_noise = float(midway.history.tally[LOG_NOISE])
+    log_noise = float(midway.history.stats[LOG_NOISE])
     seen_share = min(1.0, cell.ages[-1] / life)
     curve = Curve(network_of(ages, health, life), life, life_sd, seen_share, log_noise)
     return Example(curve, moments)

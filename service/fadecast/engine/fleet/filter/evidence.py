@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fadecast.engine.fleet.arrays import Singles
-from fadecast.engine.fleet.history import (
+from fadecast.engine.fleet.filter.history import (
     AGE,
     COUNT,
     FIRST_AGE,
@@ -18,11 +17,10 @@ from fadecast.engine.fleet.history import (
     WINDOWS,
     windows_of,
 )
-from fadecast.engine.fleet.prior import (
-    Prior,
-    Tuning,
-)
-from fadecast.engine.jit import kernel
+from fadecast.engine.fleet.model.prior import Prior
+from fadecast.engine.fleet.model.single import Singles
+from fadecast.engine.fleet.model.tuning import Tuning
+from fadecast.engine.jit import compiled
 from fadecast.engine.method import Floats
 
 
@@ -44,27 +42,28 @@ class Evidence(NamedTuple):
     ones_ones: float
     floor: float
     """The squared misfit to expect from the right curve."""
-    worth: float
+    effective: float
+    """How many independent readings the history counts as."""
     last_scatter: float
     """Times the last whitened misfit: the part of the last window that is only noise."""
     log_noise: float
     noise_trust: float
 
 
-@kernel
-def evidence_of(tally: Floats, bins: Singles, prior: Prior, tuning: Tuning) -> Evidence:
-    windows = windows_of(bins, tally[NOW], tuning.recent_detail)
-    span, level = max(tally[NOW], prior.least_span), windows[HEALTH, -1]
+@compiled
+def evidence_of(stats: Floats, bins: Singles, prior: Prior, tuning: Tuning) -> Evidence:
+    windows = windows_of(bins, stats[NOW], tuning.recent_detail)
+    span, level = max(stats[NOW], prior.least_span), windows[HEALTH, -1]
     filled, lowest, highest = 0.0, level, level
     for window in range(WINDOWS):
         filled += min(1.0, windows[COUNT, window]) / WINDOWS
         lowest = min(lowest, windows[HEALTH, window])
         highest = max(highest, windows[HEALTH, window])
-    unseen_fade = min(1.0, 2 * tally[FIRST_AGE] / span) * (prior.start - level)
+    unseen_fade = min(1.0, 2 * stats[FIRST_AGE] / span) * (prior.start - level)
     fade = max(highest - lowest, unseen_fade)
     floor = tuning.least_misfit**2 + (tuning.misfit_per_fade * fade) ** 2
 
-    each_reading = tuning.scatter**2 + tuning.noise_weight * tally[NOISE] ** 2 / floor
+    each_reading = tuning.scatter**2 + tuning.noise_weight * stats[NOISE] ** 2 / floor
     scatter = np.empty(WINDOWS)
     shares = np.empty(WINDOWS)
     roots = np.empty(WINDOWS, np.float32)
@@ -81,7 +80,7 @@ def evidence_of(tally: Floats, bins: Singles, prior: Prior, tuning: Tuning) -> E
     ones_ones = 0.0
     for one in ones:
         ones_ones += float(one * one)
-    measured = max(0.0, tally[READINGS] - 2)
+    measured = max(0.0, stats[READINGS] - 2)
     return Evidence(
         windows,
         span,
@@ -94,12 +93,12 @@ def evidence_of(tally: Floats, bins: Singles, prior: Prior, tuning: Tuning) -> E
         floor,
         tuning.evidence * filled**tuning.sparse_evidence,
         scatter[-1] * whitener[-1, -1],
-        tally[LOG_NOISE],
+        stats[LOG_NOISE],
         measured / (measured + 10),
     )
 
 
-@kernel
+@compiled
 def _whitener(shares: Floats, scatter: Floats, tuning: Tuning) -> Singles:
     """The inverse Cholesky factor of a random walk, plus a drift, a wobble and the scatter."""
     clock, decay, growth = np.empty(WINDOWS), np.empty(WINDOWS), np.empty(WINDOWS)

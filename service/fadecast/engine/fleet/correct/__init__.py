@@ -1,0 +1,1 @@
+"""The learned correction of the filter's forecast."""

@@ -1,0 +1,1 @@
+"""The particle filter, and the summary of the readings that it weighs particles against."""

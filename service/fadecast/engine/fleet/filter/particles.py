@@ -1,0 +1,111 @@
+"""The particle filter. A particle is a component and a life; every reading weighs it anew.
+
+Readings are not independent, so a weight is not a running product. It is the particle's density
+given the whole history, over the density that it was drawn with.
+"""
+
+import math
+
+import numpy as np
+
+from fadecast.engine.fleet.filter.evidence import Evidence, evidence_of
+from fadecast.engine.fleet.filter.grid import grid_posterior, life_grid
+from fadecast.engine.fleet.filter.history import RESAMPLED_AGE, add_reading
+from fadecast.engine.fleet.filter.posterior import log_posterior
+from fadecast.engine.fleet.filter.residuals import curves_of
+from fadecast.engine.fleet.model.prior import TRAITS, Prior
+from fadecast.engine.fleet.model.single import Indices, Singles, single
+from fadecast.engine.fleet.model.tuning import Tuning
+from fadecast.engine.jit import compiled
+from fadecast.engine.method import Floats
+
+# The rows of the particles.
+COMPONENT, LIFE, WIDTH, LOG_PROPOSAL, WEIGHT = range(5)
+PARTICLE_ROWS = 5
+
+_TEMPER = 0.75  # drawing from a flatter density keeps particles in the tails
+_MOST_GROWTH = 1.12  # of the age; the grid that the particles came from no longer suits it then
+_LEAST_ESS = 0.4  # as a share of the particles
+
+
+@compiled
+def step(
+    stats: Floats,
+    bins: Singles,
+    particles: Singles,
+    age: float,
+    health: float,
+    weight: float,
+    prior: Prior,
+    tuning: Tuning,
+) -> None:
+    """One step of the filter: observe, weigh, and resample if the effective size is too low."""
+    add_reading(stats, bins, age, health, weight)
+    evidence = evidence_of(stats, bins, prior, tuning)
+    outgrown = evidence.span >= _MOST_GROWTH * stats[RESAMPLED_AGE]
+    if outgrown or weigh(particles, evidence, prior, tuning) <= _LEAST_ESS * particles.shape[1]:
+        resample(particles, evidence, prior, tuning)
+        stats[RESAMPLED_AGE] = evidence.span
+
+
+@compiled
+def traits_of(particles: Singles, prior: Prior) -> tuple[Indices, Singles]:
+    components = particles[COMPONENT].astype(np.int32)
+    traits = np.empty((TRAITS, components.size), np.float32)
+    for trait in range(TRAITS):
+        for particle in range(components.size):
+            traits[trait, particle] = prior.traits[trait, np.uint32(components[particle])]
+    return components, traits
+
+
+@compiled
+def weigh(particles: Singles, evidence: Evidence, prior: Prior, tuning: Tuning) -> float:
+    """Sets the weights, and returns the effective sample size (ESS)."""
+    components, traits = traits_of(particles, prior)
+    curves, _ = curves_of(prior.drops, components, particles[LIFE], evidence)
+    logs = log_posterior(curves, particles[LIFE], traits, evidence, tuning)
+    best = single(-np.inf)
+    for particle in range(logs.size):
+        logs[particle] -= particles[LOG_PROPOSAL, particle]
+        best = max(best, logs[particle])
+    total, squares = 0.0, 0.0
+    for particle in range(logs.size):
+        weight = particles[WEIGHT, particle] = math.exp(logs[particle] - best)
+        total += weight
+        squares += weight * weight
+    return total * total / squares
+
+
+@compiled
+def resample(particles: Singles, evidence: Evidence, prior: Prior, tuning: Tuning) -> None:
+    """Resamples systematically from a grid over all components and lives.
+
+    Resampling the particles themselves would lose for good a component that only fits later on.
+    """
+    lives, widths = life_grid(evidence.span, prior.fleet_lives)
+    logs = grid_posterior(lives, evidence, prior, tuning)
+    best, mass, total = logs.max(), np.zeros(logs.shape), 0.0
+    for index in range(lives.size):
+        for each in range(logs.shape[1]):
+            logs[index, each] -= best
+            if logs[index, each] > -16:
+                mass[index, each] = widths[index] * math.exp(single(_TEMPER) * logs[index, each])
+                total += mass[index, each]
+    count = particles.shape[1]
+    drawn, passed = 0, 0.0
+    for index in range(lives.size):
+        for each in range(logs.shape[1]):
+            passed += mass[index, each]
+            while drawn < count and passed * count > (drawn + 0.5) * total:
+                particles[COMPONENT, drawn], particles[LIFE, drawn] = each, lives[index]
+                particles[WIDTH, drawn] = widths[index]
+                particles[LOG_PROPOSAL, drawn] = _TEMPER * logs[index, each]
+                particles[WEIGHT, drawn] = math.exp((1 - _TEMPER) * logs[index, each])
+                drawn += 1
+
+
+@compiled
+def resample_afresh(
+    stats: Floats, bins: Singles, particles: Singles, prior: Prior, tuning: Tuning
+) -> None:
+    resample(particles, evidence_of(stats, bins, prior, tuning), prior, tuning)

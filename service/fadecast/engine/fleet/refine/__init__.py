@@ -1,0 +1,1 @@
+"""Levenberg-Marquardt on each particle, and where the refined curves cross a threshold."""
