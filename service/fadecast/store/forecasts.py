@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 
 from fadecast.messages import Forecast
 from fadecast.store.database import Database, Row
+from fadecast.store.lives import pack_life
 from fadecast.store.records import Calendar, Listed, Page, Query, Snapshot, Sort
 
 _MOST_URGENT_FIRST = ("end_of_life", "warning", "ok", "learning")
@@ -34,8 +35,8 @@ class Forecasts:
         )
         self._database.run_each(
             "UPDATE batteries SET forecast_revision = ?, status = ?, urgency = ?, "
-            "soh_percent = ?, rul = ?, age = ? WHERE name = ?",
-            [_summary(forecast) for forecast, _, _ in forecasts],
+            "soh_percent = ?, rul = ?, age = ?, life = ? WHERE name = ?",
+            [_summary(forecast, calendar) for forecast, _, calendar in forecasts],
         )
 
     def clear(self, battery: str, revision: int) -> None:
@@ -136,12 +137,12 @@ class Forecasts:
         }
 
 
-def _summary(forecast: Forecast) -> Row:
+def _summary(forecast: Forecast, calendar: Calendar | None) -> Row:
     soonest, likely = (
         _BEYOND_ANY_HORIZON if rul is None else rul for rul in (forecast.rul.p05, forecast.rul.p50)
     )
     urgency = _MOST_URGENT_FIRST.index(forecast.status) * 2 * _BEYOND_ANY_HORIZON + soonest
-    figures = (urgency, forecast.soh_percent, likely, forecast.age)
+    figures = (urgency, forecast.soh_percent, likely, forecast.age, pack_life(forecast, calendar))
     return (forecast.revision, forecast.status, *figures, forecast.battery)
 
 

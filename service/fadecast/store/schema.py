@@ -80,6 +80,8 @@ _VERSION_2 = [
     "CREATE INDEX batteries_removed ON batteries (seen_at) WHERE entries = 0",
     # As JSON, the fields of a reading that have no column.
     "ALTER TABLE log ADD COLUMN more TEXT",
+    # See `lives.pack_life`. A join with `forecasts` would double the time that a group takes.
+    "ALTER TABLE batteries ADD COLUMN life {bytes}",
 ]
 
 MIGRATIONS = {1: _VERSION_1, 2: _VERSION_2}

@@ -21,7 +21,7 @@ from fadecast.web.guard import Guard
 from fadecast.web.metrics import BatteryGauges, RequestMetrics
 from fadecast.web.problems import RESPONSES, explain_errors
 from fadecast.web.routes import batteries, fleet, health
-from fadecast.web.routes.inputs import LARGE_BODIES_AT_ONCE
+from fadecast.web.routes.inputs import LARGE_BODIES_AT_ONCE, LONG_READS_AT_ONCE
 
 _DASHBOARD = Path(__file__).parent / "dashboard"
 
@@ -38,6 +38,7 @@ def application(daemon: Daemon, settings: DaemonSettings) -> ASGIApp:
     )
     app.state.daemon = daemon
     app.state.large_bodies = asyncio.Semaphore(LARGE_BODIES_AT_ONCE)
+    app.state.long_reads = asyncio.Semaphore(LONG_READS_AT_ONCE)
     explain_errors(app)
     for routes in (batteries, fleet):
         app.include_router(routes.router, prefix="/api/v1", responses=RESPONSES)

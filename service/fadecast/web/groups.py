@@ -1,18 +1,20 @@
 """What lies ahead of a pack or a site, from the stored forecasts of its members."""
 
 from collections import Counter
-from collections.abc import Sequence
 from datetime import UTC, datetime
 from itertools import pairwise
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
+from fadecast.engine.method import Floats
+from fadecast.engine.readings import SECONDS_A_DAY
 from fadecast.messages import Unit
-from fadecast.store.records import Listed
+from fadecast.store.lives import Members
 from fadecast.web.answers import FirstEnd, GroupOutlook, Replacements, Weakest
-from fadecast.web.lifetimes import FirstFailure, Lifetime, count_interval
-from fadecast.web.outlook import calendar_of, dates_from, rul_from
+from fadecast.web.lifetimes import FirstFailure, Lifetimes, count_interval
+from fadecast.web.outlook import dates_from, rul_from
 
 Period = Literal["month", "quarter", "year"]
 
@@ -24,49 +26,37 @@ _INDEPENDENCE = (
 )
 
 
-class _Member(NamedTuple):
-    name: str
-    status: str
-    unit: Unit
-    soh_percent: float
-    life: Lifetime
-    dated_life: Lifetime | None
-
-    @property
-    def ended(self) -> bool:
-        return self.status == "end_of_life"
-
-
 def group_outlook(
     group: str,
-    listed: Sequence[Listed],
+    members: Members,
     cycles_per_day: float | None,
     period: Period,
     periods: int,
     now: datetime,
 ) -> GroupOutlook:
-    members = [_member(each, cycles_per_day) for each in listed]
-    units = {member.unit for member in members}
-    dated = [member.dated_life for member in members if member.dated_life]
-    by_age = FirstFailure([member.life for member in members]) if len(units) == 1 else None
-    by_date = FirstFailure(dated) if len(dated) == len(members) else None
+    stored = members.lives
+    lives = Lifetimes(stored["rul"], stored["p"], stored["horizon"])
+    units: list[Unit] = ["day" if each else "cycle" for each in np.unique(stored["in_days"])]
+    time_now, seconds_a_unit = _calendars(members, cycles_per_day)
+    dated_lives, dated = lives.on_calendar(time_now, seconds_a_unit), ~np.isnan(seconds_a_unit)
+    by_age = FirstFailure(lives) if len(units) == 1 else None
+    by_date = FirstFailure(dated_lives) if dated.all() else None
 
-    working = [member for member in members if not member.ended]
+    ended = np.array([status == "end_of_life" for status in members.statuses])
     starts = _period_starts(now, _MONTHS[period], periods + 1)
     edges = np.array([max(start, now).timestamp() for start in starts])
-    ended_by = np.array([m.dated_life.ended_by(edges) for m in working if m.dated_life])
-    ended_by = ended_by.reshape(-1, edges.size)
+    ended_by = dated_lives.select(dated & ~ended).ended_by(edges)
     return GroupOutlook(
         group=group,
-        batteries=len(members),
-        statuses=Counter(member.status for member in members),
-        unit=units.pop() if by_age else None,
+        batteries=len(members.names),
+        statuses=Counter(members.statuses),
+        unit=units[0] if by_age else None,
         first_failure=FirstEnd(
             rul=rul_from(by_age.percentile) if by_age else None,
             time=dates_from(by_date.percentile) if by_date else None,
         ),
-        weakest=_weakest(members, by_date or by_age),
-        overdue=round(len(members) - len(working) + ended_by[:, 0].sum(), 3),
+        weakest=_weakest(members, ended, by_date or by_age),
+        overdue=round(ended.sum() + ended_by[:, 0].sum(), 3),
         replacements=[
             Replacements(
                 period=_label(start, period),
@@ -77,28 +67,28 @@ def group_outlook(
             )
             for (start, end), chances in zip(pairwise(starts), np.diff(ended_by).T, strict=True)
         ],
-        undated=len(working) - len(ended_by),
+        undated=int((~dated & ~ended).sum()),
         assumes=_INDEPENDENCE,
     )
 
 
-def _member(listed: Listed, cycles_per_day: float | None) -> _Member:
-    forecast = listed.forecast
-    life = Lifetime(np.array(forecast.cdf.rul), np.array(forecast.cdf.p), forecast.horizon)
-    calendar = calendar_of(listed.calendar, forecast.unit, listed.seen_at, cycles_per_day)
-    dated_life = life.on_calendar(*calendar) if calendar else None
-    return _Member(
-        listed.name, forecast.status, forecast.unit, forecast.soh_percent, life, dated_life
-    )
+def _calendars(members: Members, cycles_per_day: float | None) -> tuple[Floats, Floats]:
+    """`outlook.calendar_of` for every member. The seconds are NaN where the pace is unknown."""
+    stored = members.lives
+    now = np.where(np.isnan(stored["time_now"]), members.seen_at, stored["time_now"])
+    a_cycle = SECONDS_A_DAY / cycles_per_day if cycles_per_day else stored["seconds_a_unit"]
+    return now, np.where(stored["in_days"], SECONDS_A_DAY, a_cycle)
 
 
-def _weakest(members: Sequence[_Member], first: FirstFailure | None) -> Weakest:
-    ended = [member for member in members if member.ended]
-    if first and not ended and (chances := first.chances_to_be_first()).max() > 0:
-        likeliest = members[int(chances.argmax())]
-        return Weakest(battery=likeliest.name, p_first=round(chances.max(), 4))
-    lowest = min(ended or members, key=lambda member: member.soh_percent)
-    return Weakest(battery=lowest.name, p_first=None)
+def _weakest(members: Members, ended: NDArray[np.bool_], first: FirstFailure | None) -> Weakest:
+    def best(scores: Floats) -> str:
+        """Of equals, the first by name, whatever order the store gave them in."""
+        return min(members.names[index] for index in np.flatnonzero(scores == scores.max()))
+
+    if first and not ended.any() and (chances := first.chances_to_be_first()).max() > 0:
+        return Weakest(battery=best(chances), p_first=round(chances.max(), 4))
+    health = np.where(ended | ~ended.any(), members.soh_percent, np.inf)
+    return Weakest(battery=best(-health), p_first=None)
 
 
 def _period_starts(now: datetime, months: int, count: int) -> list[datetime]:

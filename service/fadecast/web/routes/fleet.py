@@ -8,6 +8,7 @@ from fastapi import APIRouter, Query
 
 from fadecast.daemon.app import NotFoundError
 from fadecast.store import records
+from fadecast.store.lives import members_of
 from fadecast.web.answers import (
     BrokerAddress,
     Fleet,
@@ -18,7 +19,7 @@ from fadecast.web.answers import (
     ProfileSummary,
 )
 from fadecast.web.groups import Period, group_outlook
-from fadecast.web.routes.inputs import ONLY_KNOWN_PARAMETERS, Limit, Offset, Pace, Served
+from fadecast.web.routes.inputs import IN_TURN, ONLY_KNOWN_PARAMETERS, Limit, Offset, Pace, Served
 
 router = APIRouter(tags=["Fleet"])
 
@@ -59,7 +60,7 @@ def list_groups(
     return Groups(items=items, total=len(groups))
 
 
-@router.get("/groups/{id:path}", dependencies=ONLY_KNOWN_PARAMETERS)
+@router.get("/groups/{id:path}", dependencies=[*ONLY_KNOWN_PARAMETERS, *IN_TURN])
 def get_group(
     daemon: Served,
     id: str,
@@ -71,8 +72,9 @@ def get_group(
 
     All of them assume that the members age independently of each other.
     """
-    members = daemon.page(records.Query(group=id, sort="name", limit=None)).items
-    if not members:
+    with daemon.context.readers.borrow() as store:
+        members = members_of(store.database, id)
+    if members is None:
         raise NotFoundError(f"there is no group {id[:256]!r}; set group on a battery to make one")
     return group_outlook(id, members, cycles_per_day, period, periods, datetime.now(UTC))
 

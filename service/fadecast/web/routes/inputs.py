@@ -19,6 +19,7 @@ from fadecast.payloads import parse_settings
 from fadecast.web.problems import ProblemError, bad_query
 
 LARGE_BODIES_AT_ONCE = 2
+LONG_READS_AT_ONCE = 2
 _LARGE_BYTES = 64 << 10
 _BODY_WITHIN_S = 120.0
 
@@ -75,6 +76,12 @@ async def _only_known_parameters(request: Request) -> None:
         raise bad_query(f"there is no parameter {min(unknown)[:40]!r}; choose from {choices}")
 
 
+async def _turn(request: Request) -> AsyncIterator[None]:
+    """Reads of many batteries queue here, and so leave threads and connections for the rest."""
+    async with request.app.state.long_reads:
+        yield
+
+
 def _time_in_a_query(text: str) -> str | float:
     if re.fullmatch(r"\d{9,}(\.\d*)?", text):
         return float(text)
@@ -89,6 +96,7 @@ def json_body(schema: dict[str, Any], example: object) -> dict[str, Any]:
 
 
 ONLY_KNOWN_PARAMETERS = [Depends(_only_known_parameters)]
+IN_TURN = [Depends(_turn)]
 
 Served = Annotated[Daemon, Depends(_daemon)]
 Body = Annotated[bytes, Depends(_body)]
