@@ -156,6 +156,7 @@ class Telemetry(SettingsChange):
     voltage_v: Number | None = None
     soc_percent: Number | None = Field(None, description="State of charge")
     temperature_c: Number | None = None
+    id: MeasurementId | None = Field(None, description="Asks for a receipt")
 
 
 class Rul(Message):

@@ -13,9 +13,9 @@ from fadecast.messages import (
     Measurement,
     Message,
     SettingsChange,
+    Telemetry,
 )
 
-_EXAMPLE = '{"cycle": 300, "capacity_ah": 0.993}'
 _MOST_PARTS = 20 * MAX_ARRAY_LENGTH
 _Parsed = TypeVar("_Parsed", bound=Message)
 
@@ -31,28 +31,37 @@ def check_battery_id(battery: str) -> None:
 
 def parse_measurements(payload: bytes) -> list[Measurement]:
     """A measurement, or an array of them that is taken whole or not at all."""
-    content = _decode(payload)
+    return _one_or_many(Measurement, payload)
+
+
+def parse_telemetry(payload: bytes) -> list[Telemetry]:
+    """A sample, or an array of them that is taken whole or not at all."""
+    return _one_or_many(Telemetry, payload)
+
+
+def _one_or_many(model: type[_Parsed], payload: bytes) -> list[_Parsed]:
+    content = _decode(payload, model)
     if not isinstance(content, list):
-        return [validated(Measurement, content)]
+        return [validated(model, content)]
     if len(content) > MAX_ARRAY_LENGTH:
         raise RejectedError(
             "too_large",
             f"the array has {len(content):,} items; send at most {MAX_ARRAY_LENGTH:,} a message",
         )
-    measurements = []
+    parsed = []
     for index, item in enumerate(content):
         try:
-            measurements.append(validated(Measurement, item))
+            parsed.append(validated(model, item))
         except RejectedError as refusal:
             raise refusal.at_index(index) from None
-    return measurements
+    return parsed
 
 
 def parse_settings(payload: bytes) -> SettingsChange:
-    return validated(SettingsChange, _decode(payload))
+    return validated(SettingsChange, _decode(payload, SettingsChange))
 
 
-def _decode(payload: bytes) -> Any:
+def _decode(payload: bytes, model: type[Message]) -> Any:
     if len(payload) > MAX_PAYLOAD_BYTES:
         raise RejectedError(
             "too_large", f"the message is over {MAX_PAYLOAD_BYTES >> 20} MiB; split it"
@@ -66,13 +75,13 @@ def _decode(payload: bytes) -> Any:
         return from_json(payload.removeprefix(b"\xef\xbb\xbf"))
     except ValueError as error:
         raise RejectedError(
-            "not_json", f"the message is not JSON ({error}); send UTF-8 such as {_EXAMPLE}"
+            "not_json", f"the message is not JSON ({error}); send UTF-8 such as {_example(model)}"
         ) from None
 
 
 def validated(model: type[_Parsed], content: Any) -> _Parsed:
     if not isinstance(content, dict):
-        raise RejectedError("bad_field", f"expected one object; send one such as {_EXAMPLE}")
+        raise RejectedError("bad_field", f"expected one object; send one such as {_example(model)}")
     try:
         return model.model_validate(content)
     except ValidationError as error:
@@ -82,11 +91,19 @@ def validated(model: type[_Parsed], content: Any) -> _Parsed:
         raise RejectedError(*_explain(problem), sent_id if echoed else None) from None
 
 
+def _example(model: type[Message]) -> str:
+    if model is Telemetry:
+        return '{"time": "2026-05-01T08:00:10Z", "current_a": -41.5, "soc_percent": 61}'
+    return '{"cycle": 300, "capacity_ah": 0.993}'
+
+
 def _explain(problem: ErrorDetails) -> tuple[RejectionCode, str]:
     field, kind = ".".join(map(str, problem["loc"])), problem["type"]
     sent = repr(problem["input"])[:40]
     if field.startswith("id."):
         return "bad_field", "id must be a whole number or a line of 1 to 256 characters"
+    if kind == "missing" and field in ("time", "current_a"):
+        return "bad_field", f"{field} is missing; each sample needs time and current_a"
     if kind in ("float_type", "finite_number"):
         return "bad_number", f"{field} is {sent}; send a finite number, without quotes"
     if field in ("cycle", "day") and kind == "greater_than_equal":

@@ -24,6 +24,8 @@ from fadecast.daemon.mqtt.topics import Topics
 from fadecast.daemon.profiles import Profiles
 from fadecast.daemon.queries import Queries
 from fadecast.daemon.requests import Action, Requests
+from fadecast.daemon.telemetry.arrivals import Arrival
+from fadecast.daemon.telemetry.listener import Taken, answer_of
 from fadecast.errors import FadecastError, RejectedError
 from fadecast.extensions.interface import Extension
 from fadecast.messages import BATTERY_ID, SettingsChange
@@ -150,6 +152,13 @@ class Daemon(Queries):
             raise submission.refusal
         self._let_lists_catch_up(battery, submission.revision)
         return Outcome(submission.ids, submission.stored, submission.revision)
+
+    def submit_telemetry(self, battery: str, payload: bytes) -> Taken:
+        """Takes a sample or an array, and returns once any estimate is committed or passed on."""
+        arrival = Arrival.parse(battery, payload)
+        return answer_of(
+            self.on_loop(lambda loop: loop.telemetry.post(arrival, payload, loop.session.sender))
+        )
 
     def change_settings(self, battery: str, change: SettingsChange) -> None:
         self._edit(battery, lambda battery_log: battery_log.change_settings(change))

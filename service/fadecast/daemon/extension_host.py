@@ -2,12 +2,16 @@
 
 import logging
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
-from paho.mqtt.client import topic_matches_sub
+from paho.mqtt.matcher import MQTTMatcher
 
 from fadecast.daemon.ingest.batch import Submission
 from fadecast.daemon.mqtt.sender import Sender
+from fadecast.daemon.telemetry.arrivals import Arrival, Part
+from fadecast.daemon.telemetry.listener import TelemetryListener
+from fadecast.engine.telemetry import Sample
 from fadecast.errors import RejectedError
 from fadecast.extensions.interface import Extension
 from fadecast.messages import Forecast, Measurement
@@ -25,11 +29,21 @@ class ExtensionHost:
     """The daemon's side of `fadecast.extensions.interface.Host`."""
 
     def __init__(
-        self, extensions: Sequence[Extension], store: Store, prefix: str, status_topic: str
+        self,
+        extensions: Sequence[Extension],
+        telemetry: TelemetryListener,
+        store: Store,
+        prefix: str,
+        status_topic: str,
     ) -> None:
         self.prefix, self.status_topic = prefix, status_topic
         self.wants_republish = False
         self._extensions, self._store, self._notes = extensions, store, store.notes
+        self._telemetry = telemetry
+        self._hearers: Any = MQTTMatcher()  # type: ignore[no-untyped-call]
+        self._filters = {topic for each in extensions for topic in each.topics}
+        for topic in self._filters:
+            self._hearers[topic] = [each for each in extensions if topic in each.topics]
         self._listening = False
         self._sender: Sender | None = None
         self._submitted: list[Submission] = []
@@ -44,23 +58,26 @@ class ExtensionHost:
             if self._listening:
                 self._store.database.release([_CLAIM])
             self._sender, self._listening = sender, False
+            self._telemetry.listen(False)
             self.review()
 
     def review(self) -> None:
         """Starts to listen, unless another instance does."""
         if self._sender and not self._listening and self._store.database.claim([_CLAIM]):
             self._listening = True
-            # At QoS 0: these values carry no time, so a queue of old ones would mislead.
-            self._sender.subscribe({t for each in self._extensions for t in each.topics}, qos=0)
+            self._telemetry.listen(True)
+            # At QoS 0, so that the broker keeps no queue of them. A source's values carry no
+            # time, and raw samples would crowd out the measurements.
+            self._sender.subscribe({*self._filters, self._telemetry.topic_filter}, qos=0)
             self._each(lambda extension: extension.on_connect(self))
 
     def hear(self, topic: str, payload: bytes, retained: bool) -> None:
-        def pass_on(extension: Extension) -> None:
-            if any(topic_matches_sub(wanted, topic) for wanted in extension.topics):
-                extension.on_message(self, topic, payload, retained)
-
-        if self._listening:
-            self._each(pass_on)
+        if not self._listening:
+            return
+        if self._telemetry.is_for(topic):
+            self._telemetry.hear(topic, payload, retained)
+        hearers = {each: None for found in self._hearers.iter_match(topic) for each in found}
+        self._each(lambda extension: extension.on_message(self, topic, payload, retained), hearers)
 
     def tick(self) -> None:
         if self._listening:
@@ -68,6 +85,7 @@ class ExtensionHost:
 
     def announce(self, battery: str, forecast: Forecast | None) -> None:
         if forecast is None:
+            self._telemetry.forget(battery)
             self._each(lambda extension: extension.on_removal(self, battery))
         else:
             self._each(lambda extension: extension.on_forecast(self, forecast))
@@ -89,6 +107,18 @@ class ExtensionHost:
             submission.refusal = refusal
         self._submitted.append(submission)
 
+    def feed(
+        self,
+        battery: str,
+        samples: list[Sample],
+        settings: dict[str, Any],
+        signals: dict[str, float],
+    ) -> None:
+        self._telemetry.add(Arrival(battery, [Part(settings, samples)], signals=signals))
+
+    def explain(self, battery: str, reason: str) -> None:
+        self._telemetry.add(Arrival(battery, reason=reason))
+
     def remember(self, key: str, value: str | None) -> None:
         self._remembered[_NOTE + key] = value
 
@@ -99,8 +129,10 @@ class ExtensionHost:
     def republish(self) -> None:
         self.wants_republish = True
 
-    def _each(self, hook: Callable[[Extension], None]) -> None:
-        for extension in self._extensions:
+    def _each(
+        self, hook: Callable[[Extension], None], only: Iterable[Extension] | None = None
+    ) -> None:
+        for extension in self._extensions if only is None else only:
             try:
                 hook(extension)
             except StoreError:

@@ -18,6 +18,8 @@ from fadecast.daemon.mqtt.connection import Connection, wait_for
 from fadecast.daemon.mqtt.sender import Sender
 from fadecast.daemon.mqtt.session import Identity, Session
 from fadecast.daemon.requests import Request, Requests
+from fadecast.daemon.telemetry.estimating import Estimating
+from fadecast.daemon.telemetry.listener import TelemetryListener
 from fadecast.errors import FadecastError
 from fadecast.messages import Receipt, Rejection
 from fadecast.store.records import StoreError
@@ -48,13 +50,19 @@ class Loop:
         self.session = Session(identity, store, context.background, metrics)
         rules = Rules(profiles, settings.max_readings)
         self.writer = BatchWriter(store, rules, settings.max_batteries, metrics)
+        estimating = Estimating(
+            context, store, self.writer, lambda *news: self.publisher.changed(*news)
+        )
+        self.telemetry = TelemetryListener(estimating, self.topics, store.database.shared)
         self.extensions = ExtensionHost(
-            context.extensions, store, settings.prefix, identity.status_topic
+            context.extensions, self.telemetry, store, settings.prefix, identity.status_topic
         )
         cache = FilterCache(
             profiles, context.readers, context.background, metrics, settings.cached_filters
         )
-        self.publisher = Publisher(store, cache, profiles, self.topics, self.extensions, metrics)
+        self.publisher: Publisher = Publisher(
+            store, cache, profiles, self.topics, self.extensions, metrics
+        )
         self._requests = requests
         self._taken: list[Request] = []
         self._answers_queued: tuple[Sender, int] | None = None
@@ -63,6 +71,7 @@ class Loop:
         self.every(0.25, self.session.review)
         self.every(0.25, self.extensions.review)
         self.every(1.0, self.extensions.tick)
+        self.every(1.0, self.telemetry.tidy)
         if store.database.shared:
             # The first wait lets the other instances reconnect after an outage.
             self.every(4.0, lambda: profiles.take_back(store), first_after_s=4.0)
@@ -75,6 +84,7 @@ class Loop:
         batch = self._receive(self._wait(taking), taking)
         self._keep_up()
         self._commit(batch)
+        self.telemetry.work(self.session.sender)
         # A lone message's receipt waits for its forecast, so that both go out in one write.
         if len(batch) > 1:
             self._flush()

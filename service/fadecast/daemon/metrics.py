@@ -24,6 +24,7 @@ class Metrics:
         self.rejected = {code: rejected.labels(code) for code in get_args(RejectionCode)}
         self.stored = self._counter("measurements_stored", "New and corrected measurements")
         self.repeated = self._counter("measurements_repeated", "Measurements that changed nothing")
+        self.samples = self._counter("telemetry_samples", "Samples of telemetry that were taken")
         self.published = self._counter("forecasts_published", "Forecasts that the broker took")
         self.failures = self._counter("forecast_failures", "Forecasts that could not be computed")
         self.rebuilds = self._counter("filter_rebuilds", "Filters that were built from the log")

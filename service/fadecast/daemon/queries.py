@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from fadecast.daemon.forecast import filters
 from fadecast.daemon.ingest.battery_log import NotFoundError
 from fadecast.daemon.profiles import Profiles
+from fadecast.daemon.telemetry.devices import Waiting, waiting_devices
 from fadecast.engine.battery import Battery, Point
 from fadecast.engine.readings import Settings
 from fadecast.messages import BATTERY_ID, Forecast
@@ -54,6 +55,10 @@ class Queries:
     def groups(self) -> dict[str, dict[str, int]]:
         with self._readers.borrow() as store:
             return store.forecasts.count_by_group()
+
+    def devices(self) -> list[Waiting]:
+        with self._readers.borrow() as store:
+            return waiting_devices(store)
 
     @contextmanager
     def _looking_at(self, battery: str) -> Iterator[tuple[Store, Head]]:

@@ -4,8 +4,9 @@ Every hook runs on the daemon's loop, so it needs no lock and must not block.
 """
 
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
+from fadecast.engine.telemetry import Sample
 from fadecast.messages import Forecast, Measurement
 
 
@@ -19,6 +20,18 @@ class Host(Protocol):
 
     def submit(self, battery: str, measurements: Sequence[Measurement]) -> None:
         """With no measurements, this only says that the battery was heard from."""
+
+    def feed(
+        self,
+        battery: str,
+        samples: list[Sample],
+        settings: dict[str, Any],
+        signals: dict[str, float],
+    ) -> None:
+        """Has the capacity estimated. The settings and signals go with any estimate."""
+
+    def explain(self, battery: str, reason: str) -> None:
+        """Lists a device that is heard, but gives nothing to store, with the reason."""
 
     def remember(self, key: str, value: str | None) -> None:
         """Commits a value together with what is submitted beside it. None forgets the key."""

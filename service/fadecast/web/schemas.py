@@ -21,6 +21,7 @@ from fadecast.messages import (
     Receipt,
     Rejection,
     SettingsChange,
+    Telemetry,
 )
 
 Document = dict[str, Any]
@@ -31,7 +32,7 @@ _PARAMETERS = {
     "battery": {"description": f"The battery's id, which matches {BATTERY_ID.pattern}"},
     "instance": {"description": "The name of one daemon"},
 }
-_SENT_TO_US = (Measurement, SettingsChange)
+_SENT_TO_US = (Measurement, SettingsChange, Telemetry)
 _SENT_BY_US = (Forecast, Alert, Receipt, Rejection)
 
 
@@ -47,16 +48,19 @@ def reference(model: type[Message]) -> Document:
     return {"$ref": _COMPONENT.format(model=model.__name__)}
 
 
-MEASUREMENTS = {
-    "oneOf": [
-        reference(Measurement),
-        {"type": "array", "items": reference(Measurement), "maxItems": MAX_ARRAY_LENGTH},
-    ]
-}
+def _one_or_many(model: type[Message]) -> Document:
+    many = {"type": "array", "items": reference(model), "maxItems": MAX_ARRAY_LENGTH}
+    return {"oneOf": [reference(model), many]}
+
+
+MEASUREMENTS, TELEMETRY = _one_or_many(Measurement), _one_or_many(Telemetry)
 
 _CHANNELS = {
     "measurement": _Channel(
         "{battery}/measurement", "receive", False, "A measurement, or an array", MEASUREMENTS
+    ),
+    "telemetry": _Channel(
+        "{battery}/telemetry", "receive", False, "A sample, or an array", TELEMETRY
     ),
     "rul": _Channel("{battery}/rul", "send", True, "The newest forecast", reference(Forecast)),
     "alert": _Channel("{battery}/alert", "send", False, "A change of status", reference(Alert)),
@@ -106,7 +110,7 @@ def asyncapi(prefix: str = DEFAULT_PREFIX) -> Document:
             }
             for name, each in _CHANNELS.items()
         },
-        "components": {"schemas": components(Measurement, *_SENT_BY_US)},
+        "components": {"schemas": components(Measurement, Telemetry, *_SENT_BY_US)},
     }
 
 
@@ -125,7 +129,7 @@ def published_files() -> dict[str, str]:
             "$schema": _DIALECT,
             **model.model_json_schema(mode=_mode(model)),
         }
-        for model in (Measurement, *_SENT_BY_US)
+        for model in (Measurement, Telemetry, *_SENT_BY_US)
     }
     documents["asyncapi.json"] = asyncapi()
     return {name: json.dumps(each, indent=2) + "\n" for name, each in documents.items()}

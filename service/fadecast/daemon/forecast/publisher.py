@@ -164,12 +164,16 @@ class Publisher:
         self._in_flight.add(name)
         landed = partial(self._land, head, status)
         alert = _alert(head, status)
+        if forecast is None:
+            # First, or Home Assistant would try to read the empty forecast into its sensors.
+            self._extensions.announce(name, None)
         self._sender.publish(self._topics.of(name, "rul"), json, True, None if alert else landed)
         if alert:
             self._sender.publish(self._topics.of(name, "alert"), alert, False, landed)
         if (arrived := self._claimed[name]) is not None:
             self._metrics.latency_seconds.observe(time.monotonic() - arrived)
-        self._extensions.announce(name, forecast)
+        if forecast is not None:
+            self._extensions.announce(name, forecast)
 
     def _land(self, head: Head, status: str | None, taken: bool) -> None:
         if head.name in self._in_flight:

@@ -75,6 +75,11 @@ class Estimating:
         device = self._devices.get(battery)
         return device.reason if device else None
 
+    def forget(self, battery: str) -> None:
+        """A deleted battery starts afresh. One that is heard again since then is left alone."""
+        if (device := self._devices.get(battery)) and device.has_readings:
+            self._devices.forget(battery)
+
     def tidy(self) -> None:
         """Saves reasons that have changed. Call it every second."""
         self._devices.forget_the_silent(time.time())

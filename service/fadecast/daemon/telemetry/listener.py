@@ -14,6 +14,12 @@ from fadecast.daemon.telemetry.estimating import Estimating
 from fadecast.messages import Receipt, Rejection
 from fadecast.store.records import StoreError
 
+_PASSED_ON_WITHIN_S = 15.0
+_NOT_PASSED_ON = (
+    "with a shared store, samples go through the broker, which did not take these; "
+    "send them again when it is back, or in smaller arrays"
+)
+
 
 class Taken(NamedTuple):
     samples: int
@@ -29,15 +35,14 @@ class TelemetryListener:
         self._arrivals: list[Arrival] = []
         self._is_listening = False
 
-    @property
-    def has_work(self) -> bool:
-        return bool(self._arrivals)
-
     def listen(self, is_listening: bool) -> None:
         self._is_listening = is_listening
         if self._is_shared:
             self._arrivals.clear()
             self._estimating.start_afresh()
+
+    def is_for(self, topic: str) -> bool:
+        return topic.endswith("/telemetry") and topic.rsplit("/", 2)[0] == self._topics.prefix
 
     def hear(self, topic: str, payload: bytes, retained: bool) -> None:
         # A retained sample would bring its old settings back at every reconnect.
@@ -52,23 +57,22 @@ class TelemetryListener:
             return
         arrivals, self._arrivals = self._arrivals, []
         self._estimating.take(arrivals)
-        for arrival in arrivals if sender else ():
-            assert sender is not None
-            if refusal := arrival.refusal:
-                rejection = Rejection(code=refusal.code, reason=refusal.reason, id=refusal.id)
-                topic = self._topics.of(arrival.battery, "rejected")
-                sender.publish(topic, rejection.model_dump_json())
-            elif arrival.ids:
-                topic = self._topics.of(arrival.battery, "stored")
-                sender.publish(topic, Receipt(ids=arrival.ids).model_dump_json())
+        if sender is not None:
+            for arrival in arrivals:
+                self._answer(arrival, sender)
+
+    def forget(self, battery: str) -> None:
+        if self._estimates_here:
+            self._estimating.forget(battery)
 
     def tidy(self) -> None:
-        if self._is_listening or not self._is_shared:
+        if self._estimates_here:
             self._estimating.tidy()
 
     def post(self, arrival: Arrival, payload: bytes, sender: Sender | None) -> Future[Taken]:
+        """Takes what came over HTTP. Wait for the result with `answer_of`, off the loop."""
         answer: Future[Taken] = Future()
-        if not self._is_shared:
+        if not self._is_shared or arrival.refusal:
             self._estimating.take([arrival])
             if arrival.refusal is not None:
                 raise arrival.refusal
@@ -81,7 +85,7 @@ class TelemetryListener:
             if taken:
                 answer.set_result(Taken(arrival.samples))
             else:
-                answer.set_exception(StoreError(NOT_PASSED_ON))
+                answer.set_exception(StoreError(_NOT_PASSED_ON))
 
         self._estimating.check(arrival)
         if sender is None:
@@ -90,8 +94,22 @@ class TelemetryListener:
             sender.publish(self._topics.of(arrival.battery, "telemetry"), payload, False, landed)
         return answer
 
+    @property
+    def _estimates_here(self) -> bool:
+        return self._is_listening or not self._is_shared
 
-NOT_PASSED_ON = (
-    "with several instances, samples go through the broker, which did not take these; "
-    "send them again when it is back, or in smaller arrays"
-)
+    def _answer(self, arrival: Arrival, sender: Sender) -> None:
+        if refusal := arrival.refusal:
+            rejection = Rejection(code=refusal.code, reason=refusal.reason, id=refusal.id)
+            topic = self._topics.of(arrival.battery, "rejected")
+            sender.publish(topic, rejection.model_dump_json())
+        elif arrival.ids:
+            topic = self._topics.of(arrival.battery, "stored")
+            sender.publish(topic, Receipt(ids=arrival.ids).model_dump_json())
+
+
+def answer_of(posted: Future[Taken]) -> Taken:
+    try:
+        return posted.result(_PASSED_ON_WITHIN_S)
+    except TimeoutError:
+        raise StoreError(_NOT_PASSED_ON) from None
