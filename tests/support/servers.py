@@ -162,11 +162,12 @@ class Postgres(Server):
     def url(self, database):
         return f"postgresql://fadecast@127.0.0.1:{self.port}/{database}"
 
-    def new_database(self):
+    def new_database(self, encoding="UTF8"):
         """Returns its URL."""
         name = f"test_{secrets.token_hex(6)}"
         with self._connect() as connection:
-            connection.execute(f"CREATE DATABASE {name}")
+            other = f"TEMPLATE template0 ENCODING '{encoding}' LOCALE 'C'"
+            connection.execute(f"CREATE DATABASE {name} {'' if encoding == 'UTF8' else other}")
         return self.url(name)
 
     def crash(self):
@@ -187,6 +188,26 @@ class Postgres(Server):
         import psycopg
 
         return psycopg.connect(self.url("postgres"), autocommit=True)
+
+
+class PgBouncer(Server):
+    """A pooler in front of `postgres`. `lines` are added to its config."""
+
+    def __init__(self, postgres, *lines):
+        self.port, self._behind = free_port(), postgres.port
+        config = postgres.folder / f"pgbouncer-{self.port}.ini"
+        server = f"* = host=127.0.0.1 port={postgres.port} user=fadecast"
+        own = ["listen_addr = 127.0.0.1", f"listen_port = {self.port}", "unix_socket_dir ="]
+        sections = ["[databases]", server, "[pgbouncer]", *own, "auth_type = any", *lines, ""]
+        config.write_text("\n".join(sections))
+        command = [program("pgbouncer"), config]
+        super().__init__(command, config.with_suffix(".log"), **postgres.options)
+
+    def url(self, direct_url):
+        return direct_url.replace(f":{self._behind}/", f":{self.port}/")
+
+    def ready(self):
+        return is_open(self.port)
 
 
 def clean_environment(**variables):

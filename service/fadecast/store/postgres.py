@@ -27,6 +27,9 @@ _CLIENT_DEFAULTS = {
     "keepalives_count": 3,
     "tcp_user_timeout": 20_000,
 }
+# Else psycopg follows the database's encoding, and gives bytes for text in SQL_ASCII.
+_TEXT_IN_UTF8 = {"client_encoding": "UTF8"}
+_HOLD_ANY_TEXT = ("UTF8", "SQL_ASCII")
 _SERVER_SETTINGS = """
     SET tcp_keepalives_idle = 5; SET tcp_keepalives_interval = 5; SET tcp_keepalives_count = 3;
     SET tcp_user_timeout = 20000; SET extra_float_digits = 3; SET jit = off
@@ -38,9 +41,12 @@ class Postgres(Database):
     dialect: ClassVar = {"name": 'TEXT COLLATE "C"', "bytes": "BYTEA", "clustered": ""}
 
     def __init__(self, url: str, give_up_after_s: int = 0) -> None:
-        """With `give_up_after_s`, the server drops a frozen process, and so frees its claims."""
+        """The connection that holds an instance's claims is made with `give_up_after_s`.
+
+        The server drops it after that long a silence, which frees a frozen process's claims.
+        """
         try:
-            options: dict[str, Any] = _CLIENT_DEFAULTS | conninfo_to_dict(url)
+            options: dict[str, Any] = _CLIENT_DEFAULTS | conninfo_to_dict(url) | _TEXT_IN_UTF8
         except psycopg.Error:
             # The cause would quote the address, and with it any password.
             raise FadecastError(
@@ -51,9 +57,12 @@ class Postgres(Database):
         self.label = f"postgresql://{host}{port and ':'}{port}/{name}"
         with self._failures():
             self._connection = psycopg.connect(autocommit=True, **options)
-            self._connection.execute(_SERVER_SETTINGS)
-            for state in ("idle", "idle_in_transaction") if give_up_after_s else ():
-                self._connection.execute(f"SET {state}_session_timeout = '{give_up_after_s}s'")
+        try:
+            with self._failures():
+                self._set_up(options, give_up_after_s)
+        except BaseException:
+            self.close()
+            raise
 
     def run(self, sql: str, *values: object) -> list[Row]:
         with self._failures():
@@ -127,6 +136,27 @@ class Postgres(Database):
     def close(self) -> None:
         self._connection.close()
 
+    def _set_up(self, options: dict[str, Any], give_up_after_s: int) -> None:
+        connection = self._connection
+        # A pooler makes up the process id that it gives a client at login.
+        if connection.info.backend_pid != _server_pid(connection):
+            connection.prepare_threshold = None
+            if give_up_after_s and _shares_sessions(connection, options):
+                raise FadecastError(
+                    f"{self.label} is behind a connection pooler in transaction mode, such as "
+                    "PgBouncer, which cannot hold the daemon's locks; connect to PostgreSQL "
+                    "directly, or set pool_mode = session"
+                )
+        encoding = connection.info.parameter_status("server_encoding")
+        if encoding not in _HOLD_ANY_TEXT:
+            raise FadecastError(
+                f"the database {self.label} is in {encoding}, which cannot hold every id and "
+                "group name; make one with: createdb --encoding UTF8 --template template0 NAME"
+            )
+        connection.execute(_SERVER_SETTINGS)
+        for state in ("idle", "idle_in_transaction") if give_up_after_s else ():
+            connection.execute(f"SET {state}_session_timeout = '{give_up_after_s}s'")
+
     @contextmanager
     def _transaction(self, begin: str) -> Iterator[None]:
         try:
@@ -150,6 +180,18 @@ class Postgres(Database):
                 f"cannot use the store {self.label} ({cause}); "
                 "check that PostgreSQL runs and has room, the address, and the password"
             ) from None
+
+
+def _server_pid(connection: psycopg.Connection[Row]) -> int:
+    [(pid,)] = connection.execute("SELECT pg_backend_pid()", prepare=False)
+    return int(pid)
+
+
+def _shares_sessions(connection: psycopg.Connection[Row], options: dict[str, Any]) -> bool:
+    """Whether a client moves between server processes, or meets another client in one."""
+    with psycopg.connect(autocommit=True, **options) as other:
+        pids = {(each, _server_pid(each)) for each in [connection, connection, other] * 3}
+    return len(pids) > 2 or len({pid for _, pid in pids}) < 2
 
 
 def _lock_number(key: str) -> int:
