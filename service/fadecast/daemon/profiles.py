@@ -4,13 +4,17 @@ import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from fadecast.daemon.stored_profiles import StoredProfiles, joined, moved
 from fadecast.engine import snapshot, warm
 from fadecast.engine.profile import Profile, built_in_names
 from fadecast.engine.readings import Settings
 from fadecast.errors import FadecastError, RejectedError
-from fadecast.store.store import Store
+from fadecast.messages import Measurement, SettingsChange
+from fadecast.store.store import Place, Store
 
 _NOTE = "profile:"
+_LEARNED_NOTE = "learned profiles"
+_MOST_LISTED = 10
 
 log = logging.getLogger(__name__)
 
@@ -18,7 +22,11 @@ log = logging.getLogger(__name__)
 class Profiles:
     """The first one given is the default. The built-in ones are always there."""
 
-    def __init__(self, names_or_paths: Sequence[str], warn_within: float | None) -> None:
+    def __init__(
+        self, names_or_paths: Sequence[str], warn_within: float | None, place: Place | None = None
+    ) -> None:
+        """With the `place` of a store, the profiles that were learned there are served too."""
+        self.stored = StoredProfiles(place) if place else None
         self._warn_within = warn_within
         self.by_name: dict[str, Profile] = {}
         for given in dict.fromkeys(names_or_paths or ["generic"]):
@@ -34,12 +42,46 @@ class Profiles:
 
     def named(self, name: str) -> Profile:
         if name not in self.by_name:
+            names = [*self.by_name, *(self.stored.names()[:_MOST_LISTED] if self.stored else ())]
             raise RejectedError(
                 "unknown_profile",
-                f"profile {name!r} is not loaded; choose from {', '.join(self.by_name)}, "
+                f"profile {name!r} is not loaded; choose from {', '.join(names)}, "
                 "or start the daemon with --profile and its file",
             )
         return self.by_name[name]
+
+    def of(self, settings: Settings) -> Profile:
+        if settings.profile_version is None or self.stored is None:
+            return self.named(settings.profile)
+        return self.stored.load(settings.profile, settings.profile_version)
+
+    def follow(self, before: Settings, settings: Settings, change: SettingsChange) -> Settings:
+        """`settings`, with the learned profile that a change of profile or of group leads to."""
+        if self.stored is None or (
+            settings.profile == before.profile and settings.group == before.group
+        ):
+            return settings
+        sent = change if isinstance(change, Measurement) else None
+        if sent and settings.profile == before.replaced_profile:
+            # A sender that repeats its settings with every reading must not undo the learning.
+            settings = replace(settings, profile=before.profile)
+        elif (name := settings.profile) != before.profile:
+            version = None if name in self.by_name else self.stored.version_of(name)
+            settings = replace(settings, profile_version=version, replaced_profile=None)
+        if settings.group in (None, before.group) or (change.profile and not sent):
+            return settings
+        given = self.stored.of_group(settings.group or "")
+        chosen = settings.replaced_profile or settings.profile
+        if given is None or chosen not in (self.new_settings.profile, *given.replaces):
+            return settings
+        old, new = self.of(settings), self.stored.load(given.name, given.version)
+        if sent and settings.unit is None:
+            return joined(settings, sent, old, new, given.version) or settings
+        return moved(settings, old, new, given.version) or settings
+
+    def close(self) -> None:
+        if self.stored:
+            self.stored.close()
 
     def with_defaults(self, settings: Settings) -> Settings:
         if settings.warn_within is None and self._warn_within is not None:
@@ -53,8 +95,15 @@ class Profiles:
     def adopt(self, store: Store) -> None:
         """Refuses a store that needs other profiles, and revises batteries whose own changed."""
         for settings, battery in store.log.settings_in_use():
-            self._check(settings, battery)
+            if settings.profile_version is None:
+                self._check(settings, battery)
         self._make_current(store, self.by_name)
+        basis = f"{snapshot.VERSION} {self._warn_within}"
+        with store.database.writing():
+            if store.notes.get(_LEARNED_NOTE) != basis:
+                for name in store.profiles.offered():
+                    store.log.revise_all(name)
+                store.notes.save({_LEARNED_NOTE: basis})
 
     def take_back(self, store: Store) -> None:
         """Serves a superseded profile again once no instance has its newer form."""

@@ -186,6 +186,7 @@ class Battery:
                 "battery": name,
                 "profile": self.profile.name,
                 "profile_digest": self.profile.digest,
+                "profile_version": self.settings.profile_version,
                 "method": self.profile.method,
                 "unit": self.settings.unit,
                 "age": record.age,

@@ -32,6 +32,10 @@ class Settings:
     soc_is_counted: bool | None = None
     full_v: float | None = None
     empty_v: float | None = None
+    profile_version: int | None = None
+    """Of a profile that the daemon learned."""
+    replaced_profile: str | None = None
+    """The one that it had before the daemon gave it a learned one."""
 
     def changed(self, change: SettingsChange, null_clears: bool = False) -> "Settings":
         """These settings after a change. Returns itself where the change names none."""

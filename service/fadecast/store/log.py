@@ -14,7 +14,10 @@ _STANDING = (
     "revision, entries, readings, top_clocked, top_slot, newest_age, newest_time, shifted, seen_at"
 )
 _SET_STANDING = ", ".join(f"{column} = ?" for column in _STANDING.split(", "))
-_HEAD = f"name, settings, more_settings, {_STANDING}, forecast_revision, published_revision, published_status"
+_HEAD = (
+    f"name, settings, more_settings, {_STANDING}, "
+    "forecast_revision, published_revision, published_status, quiet_revision, age"
+)
 _READING = "age, capacity_ah, soh_percent, time, clocked, rest_s, charge, more"
 # A field that `Reading` or `Settings` gains is stored as JSON, with no change here.
 _READING_COLUMNS = 7
@@ -120,7 +123,8 @@ class Log:
             battery,
         )
         run("DELETE FROM log WHERE battery = ? AND number > 0", battery)
-        run("UPDATE batteries SET published_status = NULL WHERE name = ?", battery)
+        run("UPDATE batteries SET published_status = NULL, age = NULL WHERE name = ?", battery)
+        run("DELETE FROM past_forecasts WHERE battery = ?", battery)
 
     def settings_in_use(self) -> list[tuple[Settings, str]]:
         """Every distinct set of settings, with one battery that has it."""

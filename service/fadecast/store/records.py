@@ -35,6 +35,9 @@ class Head:
     forecast_revision: int = 0
     published_revision: int = 0
     published_status: str | None = None
+    quiet_revision: int | None = None
+    """One that only changed the profile, and so raises no alert."""
+    forecast_age: float | None = None
 
 
 class Entry(NamedTuple):

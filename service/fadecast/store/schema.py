@@ -82,10 +82,57 @@ _VERSION_2 = [
     "ALTER TABLE log ADD COLUMN more TEXT",
     # See `lives.pack_life`. A join with `forecasts` would double the time that a group takes.
     "ALTER TABLE batteries ADD COLUMN life {bytes}",
+    # The last attempt to learn each profile, and the version of it that is in use.
+    """CREATE TABLE profiles (
+        name {name} PRIMARY KEY,
+        version BIGINT NOT NULL,
+        state TEXT NOT NULL,
+        reason TEXT NOT NULL,
+        started_at FLOAT8 NOT NULL,
+        finished_at FLOAT8,
+        progress FLOAT8 NOT NULL,
+        report TEXT NOT NULL,
+        move TEXT
+    )""",
+    """CREATE TABLE profile_versions (
+        name {name} NOT NULL,
+        version BIGINT NOT NULL,
+        learned_at FLOAT8 NOT NULL,
+        summary TEXT NOT NULL,
+        learned_until TEXT NOT NULL,
+        content TEXT NOT NULL,
+        PRIMARY KEY (name, version)
+    )""",
+    """CREATE TABLE group_profiles (
+        group_name {name} PRIMARY KEY,
+        profile {name} NOT NULL,
+        replaces TEXT NOT NULL
+    )""",
+    # A revision that only changed the profile, and so raises no alert.
+    "ALTER TABLE batteries ADD COLUMN quiet_revision BIGINT",
+    """CREATE TABLE past_forecasts (
+        battery {name} NOT NULL,
+        slot SMALLINT NOT NULL,
+        step SMALLINT NOT NULL,
+        age FLOAT8 NOT NULL,
+        revision BIGINT NOT NULL,
+        published_at FLOAT8 NOT NULL,
+        profile TEXT NOT NULL,
+        profile_version BIGINT,
+        status TEXT NOT NULL,
+        soh_percent FLOAT8 NOT NULL,
+        eol_percent FLOAT8 NOT NULL,
+        p05 FLOAT8,
+        p25 FLOAT8,
+        p50 FLOAT8,
+        p75 FLOAT8,
+        p95 FLOAT8,
+        PRIMARY KEY (battery, slot)
+    ) {clustered}""",
 ]
 
 MIGRATIONS = {1: _VERSION_1, 2: _VERSION_2}
 VERSION = max(MIGRATIONS)
 
-BATTERY_TABLES = ["log", "forecasts", "snapshots"]
+BATTERY_TABLES = ["log", "forecasts", "snapshots", "past_forecasts"]
 """Their rows go, by the column `battery`, when a removed battery is purged."""

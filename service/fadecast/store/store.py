@@ -10,7 +10,9 @@ from fadecast.store.database import Database
 from fadecast.store.forecasts import Forecasts
 from fadecast.store.log import Log
 from fadecast.store.notes import Notes
+from fadecast.store.profiles import LearnedProfiles
 from fadecast.store.sqlite import Sqlite
+from fadecast.store.track_record import TrackRecord
 
 SQLITE_FILE = "fadecast.db"
 _MOST_READERS = 6
@@ -44,6 +46,8 @@ class Store:
         self.log = Log(database)
         self.forecasts = Forecasts(database)
         self.notes = Notes(database)
+        self.profiles = LearnedProfiles(database)
+        self.track_record = TrackRecord(database)
 
     def prove_writable(self) -> None:
         """Writes about as much as a large batch, since a nearly full disk takes a small one."""

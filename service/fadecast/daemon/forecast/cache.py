@@ -52,7 +52,7 @@ class FilterCache:
 
     def now(self, store: Store, head: Head) -> Result | None:
         """None if it would take long enough to hold up other batteries."""
-        if not self._profiles.named(head.settings.profile).model.quick:
+        if not self._profiles.of(head.settings).model.quick:
             return None
         result = self._compute(store, head, self._cache.pop(head.name, None), _MOST_UPDATES_AT_ONCE)
         return result and self._keep(result)

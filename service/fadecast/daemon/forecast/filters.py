@@ -36,7 +36,7 @@ def restored(store: Store, profiles: Profiles, head: Head) -> Filter | None:
     saved = store.forecasts.snapshot(head.name)
     if saved is None:
         return None
-    profile, settings = profiles.named(head.settings.profile), profiles.with_defaults(head.settings)
+    profile, settings = profiles.of(head.settings), profiles.with_defaults(head.settings)
     try:
         battery = Battery.restore(profile, settings, saved.content)
     except Exception:
@@ -64,7 +64,7 @@ def advanced(store: Store, profiles: Profiles, head: Head, behind: Filter) -> Fi
 
 def rebuilt(store: Store, profiles: Profiles, head: Head) -> Filter:
     readings = store.log.readings(head.name, head.revision)
-    profile, settings = profiles.named(head.settings.profile), profiles.with_defaults(head.settings)
+    profile, settings = profiles.of(head.settings), profiles.with_defaults(head.settings)
     top = readings[-1].slot if readings else BELOW_EVERY_SLOT
     due = head.revision + max(0, _LEAD_WHEN_FETCHED - len(readings))
     return Filter(Battery(profile, settings, readings), head.revision, top, due)

@@ -65,7 +65,8 @@ class BatteryLog:
     def change_settings(self, change: SettingsChange) -> None:
         self._check_exists()
         settings = self.head.settings.changed(change, null_clears=True)
-        check_settings(settings, self._rules.profiles.named(settings.profile))
+        settings = self._rules.profiles.follow(self.head.settings, settings, change)
+        check_settings(settings, self._rules.profiles.of(settings))
         if settings != self.head.settings:
             self._check_profile_change(settings)
             self._revise(settings)
@@ -135,8 +136,9 @@ class BatteryLog:
 
     def _admit(self, measurement: Measurement) -> tuple[Settings, Reading]:
         head, profiles = self.head, self._rules.profiles
-        settings = (head.settings if head.entries else profiles.new_settings).changed(measurement)
-        admitted = admit(measurement, settings, profiles.named(settings.profile), head.newest)
+        before = head.settings if head.entries else profiles.new_settings
+        settings = profiles.follow(before, before.changed(measurement), measurement)
+        admitted = admit(measurement, settings, profiles.of(settings), head.newest)
         self._check_profile_change(settings)
         return admitted
 
@@ -211,7 +213,7 @@ class BatteryLog:
     def _check_profile_change(self, settings: Settings) -> None:
         if settings.profile == self.head.settings.profile:
             return
-        reads_charge = self._rules.profiles.named(settings.profile).model.reads_charge
+        reads_charge = self._rules.profiles.of(settings).model.reads_charge
         if not reads_charge and any(reading.charge_only for reading in self._readings()):
             raise RejectedError(
                 "no_capacity",

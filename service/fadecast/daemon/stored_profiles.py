@@ -1,0 +1,104 @@
+"""The learned profiles, loaded from the store when needed, and the rules for taking one up."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+from fadecast.engine.life import DEFAULT_EOL_HEALTH
+from fadecast.engine.profile import Profile
+from fadecast.engine.readings import Settings
+from fadecast.errors import FadecastError
+from fadecast.messages import THRESHOLDS, Measurement
+from fadecast.store.profiles import GroupProfile, LearnedProfiles
+from fadecast.store.store import Place, Readers
+
+_IN_MEMORY = 256
+_PLAUSIBLE_HEALTH = (0.5, 1.5)
+
+
+class StoredProfiles:
+    """Any thread may use it. It has connections of its own, as its callers often hold one."""
+
+    def __init__(self, place: Place) -> None:
+        self._readers = Readers(place)
+        self.load = lru_cache(_IN_MEMORY)(self._load)
+
+    def version_of(self, name: str) -> int | None:
+        """The version that a battery gets by naming this profile."""
+        with self._readers.borrow() as store:
+            offered = store.profiles.offered(name)
+        return offered[name].version if offered else None
+
+    def of_group(self, group: str) -> GroupProfile | None:
+        """What later members of a group get."""
+        with self._readers.borrow() as store:
+            found = store.profiles.of_group(group)
+        return found if found and found.version else None
+
+    def names(self) -> list[str]:
+        with self._readers.borrow() as store:
+            return list(store.profiles.offered())
+
+    def close(self) -> None:
+        self._readers.close()
+
+    def _load(self, name: str, version: int) -> Profile:
+        with self._readers.borrow() as store:
+            return read_version(store.profiles, name, version)
+
+
+def read_version(profiles: LearnedProfiles, name: str, version: int) -> Profile:
+    content = profiles.content(name, version)
+    if content is None:
+        raise FadecastError(f"the store has no version {version} of the profile {name}")
+    return Profile.model_validate_json(content).model_copy(update={"name": name})
+
+
+def default_threshold(profile: Profile) -> float:
+    """In health, for a battery that sets none."""
+    if profile.eol_ah and profile.rated_ah:
+        return profile.eol_ah / profile.rated_ah
+    return DEFAULT_EOL_HEALTH
+
+
+def moved(settings: Settings, old: Profile, new: Profile, version: int | None) -> Settings | None:
+    """A battery's settings under another profile, with the same rating, health and threshold.
+
+    What the old profile decided and the new one would decide otherwise becomes the battery's
+    own. None where that cannot be done.
+    """
+    if old.model.reads_charge or new.unit not in (None, settings.unit):
+        return None
+    if settings.rated_ah is None and old.rated_ah != new.rated_ah:
+        if old.rated_ah is None:
+            return None
+        settings = replace(settings, rated_ah=old.rated_ah)
+    own_threshold = any(getattr(settings, name) for name in THRESHOLDS)
+    if not own_threshold and abs(default_threshold(old) - default_threshold(new)) > 1e-9:
+        settings = replace(settings, eol_percent=100 * default_threshold(old))
+    return _pointing(settings, new, version)
+
+
+def joined(
+    settings: Settings, first: Measurement, old: Profile, new: Profile, version: int
+) -> Settings | None:
+    """A new battery's settings under its group's profile. None if it is plainly another kind."""
+    unit = old.unit or ("day" if first.cycle is None else "cycle")
+    if unit != new.unit or old.model.reads_charge:
+        return None
+    if new.rated_ah and first.capacity_ah and not settings.rated_ah:
+        least, most = _PLAUSIBLE_HEALTH
+        if not least < first.capacity_ah / new.rated_ah < most:
+            return None
+    if old.rated_ah:
+        return moved(replace(settings, unit=unit), old, new, version)
+    return _pointing(settings, new, version)
+
+
+def _pointing(settings: Settings, profile: Profile, version: int | None) -> Settings:
+    replaced = settings.replaced_profile if settings.profile_version else settings.profile
+    return replace(
+        settings,
+        profile=profile.name,
+        profile_version=version,
+        replaced_profile=replaced if version else None,
+    )

@@ -1,0 +1,96 @@
+"""Earlier forecasts, as they were published: a few dozen a battery, however long it lives.
+
+Age is cut into steps that grow by a tenth each, and the first forecast of each step is kept. The
+steps share a ring of slots, so the oldest gives way and nothing has to be pruned.
+"""
+
+import math
+import time
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from fadecast.messages import Forecast
+from fadecast.store.database import Database, Row
+
+MOST_KEPT = 48
+
+_GROWTH = math.log(1.1)
+_YOUTH = 20.0  # Below this age the steps are even, or every early reading would start one.
+
+
+class PastForecast(NamedTuple):
+    age: float
+    revision: int
+    published_at: float
+    profile: str
+    profile_version: int | None
+    status: str
+    soh_percent: float
+    eol_percent: float
+    p05: float | None
+    p25: float | None
+    p50: float | None
+    p75: float | None
+    p95: float | None
+
+
+_COLUMNS = ", ".join(PastForecast._fields)
+_KEEP = (
+    f"INSERT INTO past_forecasts (battery, slot, step, {_COLUMNS}) "
+    f"VALUES (?, ?, ?{', ?' * len(PastForecast._fields)}) "
+    "ON CONFLICT (battery, slot) DO UPDATE SET "
+    + ", ".join(f"{column} = excluded.{column}" for column in ("step", *PastForecast._fields))
+    + " WHERE excluded.step <> past_forecasts.step"
+)
+
+
+def starts_a_step(age: float, previous_age: float | None) -> bool:
+    """Whether a forecast is to be kept, given the age of the battery's previous one."""
+    return previous_age is None or _step(age) > _step(previous_age)
+
+
+class TrackRecord:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def keep(self, forecasts: Iterable[tuple[Forecast, float]]) -> None:
+        """Each comes with its threshold in health. A step that has its forecast keeps it."""
+        self._database.run_each(_KEEP, [_row(*each) for each in forecasts])
+
+    def of(self, battery: str) -> list[PastForecast]:
+        sql = f"SELECT {_COLUMNS} FROM past_forecasts WHERE battery = ? ORDER BY step"
+        return [PastForecast(*row) for row in self._database.run(sql, battery)]
+
+    def ended(self, group: str | None, profile: str | None) -> list[str]:
+        """The batteries at end of life that have an earlier forecast to judge."""
+        asked = {"group_name = ?": group, "profile = ?": profile}
+        given = {sql: value for sql, value in asked.items() if value is not None}
+        if any("\0" in value for value in given.values()):
+            return []
+        foretold = (
+            "EXISTS (SELECT 1 FROM past_forecasts past "
+            "WHERE past.battery = name AND past.status <> 'end_of_life')"
+        )
+        where = " AND ".join(["status = 'end_of_life'", *given, foretold])
+        rows = self._database.run(f"SELECT name FROM batteries WHERE {where}", *given.values())
+        return [name for (name,) in rows]
+
+
+def _step(age: float) -> int:
+    return int(math.log1p(age / _YOUTH) / _GROWTH)
+
+
+def _row(forecast: Forecast, eol_health: float) -> Row:
+    step, rul = _step(forecast.age), forecast.rul
+    past = PastForecast(
+        forecast.age,
+        forecast.revision,
+        time.time(),
+        forecast.profile,
+        forecast.profile_version,
+        forecast.status,
+        forecast.soh_percent,
+        round(100 * eol_health, 6),
+        *(rul.p05, rul.p25, rul.p50, rul.p75, rul.p95),
+    )
+    return (forecast.battery, step % MOST_KEPT, step, *past)
