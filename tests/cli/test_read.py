@@ -65,6 +65,7 @@ def test_a_long_read_reports_even_within_one_file(monkeypatch, caplog):
         deadline = time.monotonic() + 60
         while "reading file 3 of 27" not in caplog.text and time.monotonic() < deadline:
             time.sleep(0.01)
+        return []
 
     caplog.set_level(logging.INFO, "fadecast")
     monkeypatch.setattr(inputs, "_SECONDS_BETWEEN_REPORTS", 0.01)

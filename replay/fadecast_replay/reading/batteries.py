@@ -1,6 +1,5 @@
 """Puts what the files hold together as batteries, and picks the ones that were asked for."""
 
-import logging
 import re
 import unicodedata
 from collections.abc import Callable, Iterator
@@ -10,13 +9,14 @@ from fadecast.errors import FadecastError
 from fadecast.messages import Measurement, Unit
 from fadecast_replay.reading.cells import cells_of
 from fadecast_replay.reading.findings import Finding, Recording, Run, Series, Skips
+from fadecast_replay.reading.notes import Notes
 from fadecast_replay.reading.options import ReadOptions
 from fadecast_replay.reading.refusals import NotBatteryDataError
 from fadecast_replay.reading.runs import number_cycles
 
 _NAMES_LISTED = 8
 
-log = logging.getLogger(__name__)
+log = Notes(__name__)
 
 
 def battery_id(name: str) -> str:
@@ -39,7 +39,7 @@ def gather(findings: list[Finding], skips: Skips) -> list[Recording]:
     for series in _as_series(findings, skips):
         by_id.setdefault(battery_id(series.name), []).append(series)
     return [
-        Recording(battery, _merged(battery, parts), parts[0].titles)
+        Recording(battery, _merged(battery, parts), *parts[0].origin)
         for battery, parts in by_id.items()
     ]
 
@@ -53,7 +53,7 @@ def _as_series(findings: list[Finding], skips: Skips) -> Iterator[Series]:
             yield finding
         elif cell := cells.get(finding):
             if measurements := number_cycles(cell.name, cell.runs):
-                yield Series(finding.source, cell.name, measurements)
+                yield Series(finding.source, cell.name, measurements, origin=finding.origin)
             elif finding.shares_file:
                 log.warning("skipped: %s holds no whole discharge", cell.name)
             else:
@@ -78,14 +78,17 @@ def _merged(battery: str, parts: list[Series]) -> list[Measurement]:
         for each in part.measurements:
             age = next(age for age in (each.cycle, each.day, each.time) if age is not None)
             other, known = by_age.get(age, (part, each))
-            values = (each.capacity_ah, each.soh_percent)
-            if other is not part and (known.capacity_ah, known.soh_percent) != values:
+            if other is not part and _amounts(known) != _amounts(each):
                 raise FadecastError(
                     f"{other.source.label} and {part.source.label} give the battery {battery} "
                     f"different capacities at age {age}; leave one out, or rename the battery"
                 )
             by_age[age] = (part, each)
     return in_order_of_age([each for _, each in by_age.values()])
+
+
+def _amounts(each: Measurement) -> tuple[float | None, ...]:
+    return each.capacity_ah, each.capacity_wh, each.soh_percent
 
 
 def _is_unpacked_copy(one: Series, other: Series) -> bool:

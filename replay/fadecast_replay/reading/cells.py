@@ -1,15 +1,15 @@
 """Decides which cycler exports belong to one cell, and what that cell is called."""
 
-import logging
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
 from typing import NamedTuple
 
 from fadecast_replay.reading.findings import Run
 from fadecast_replay.reading.names import parse_name
+from fadecast_replay.reading.notes import Notes
 from fadecast_replay.reading.runs import ran_side_by_side
 
-log = logging.getLogger(__name__)
+log = Notes(__name__)
 
 
 class Cell(NamedTuple):

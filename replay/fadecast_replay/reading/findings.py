@@ -1,11 +1,13 @@
 """What a format finds in one file, before files are put together as batteries."""
 
-import logging
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import datetime
+from types import MappingProxyType
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 from fadecast.messages import Measurement
+from fadecast_replay.reading.notes import Notes
 from fadecast_replay.reading.refusals import NotBatteryDataError
 from fadecast_replay.reading.sources import Source
 
@@ -15,7 +17,18 @@ if TYPE_CHECKING:
 
 _SKIPS_LISTED = 20
 
-log = logging.getLogger(__name__)
+log = Notes(__name__)
+
+
+class Origin(NamedTuple):
+    """Where in a file a battery's measurements came from."""
+
+    columns: Mapping[str, str] = MappingProxyType({})
+    """The title of each column that was taken, under what it was taken for."""
+    unit: str | None = None
+    """Of the capacity, as the file has it."""
+    titles: tuple[str, ...] = ()
+    """Of all the columns that there are."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +40,7 @@ class Series:
     measurements: list[Measurement]
     named_inside: bool = False
     """The file's content names the battery, so another file may hold more of it."""
-    titles: tuple[str, ...] = ()
+    origin: Origin = field(default_factory=Origin)
 
 
 @dataclass(frozen=True)
@@ -36,8 +49,10 @@ class Recording:
 
     battery: str
     measurements: list[Measurement]
+    columns: Mapping[str, str] = field(default_factory=dict)
+    unit: str | None = None
     titles: tuple[str, ...] = ()
-    """Of all the columns of its table."""
+    """These three are those of its first file's `Origin`."""
 
 
 class Discharge(NamedTuple):
@@ -62,6 +77,7 @@ class Run:
     """The cell's name, where the format has a rule for it."""
     channel: str | None = None
     shares_file: bool = False
+    origin: Origin = field(default_factory=Origin)
 
 
 Finding = Series | Run

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
-CapacityUnit = Literal["Ah", "mAh", "percent", "fraction"]
+CapacityUnit = Literal["Ah", "mAh", "Wh", "mWh", "kWh", "percent", "fraction"]
 DecimalMark = Literal["point", "comma"]
 
 
@@ -25,3 +25,5 @@ class ReadOptions:
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
     encoding: str | None = None
+    empty_v: float | None = None
+    """Where a whole discharge ends. By default the cell's own discharges tell."""

@@ -1,6 +1,5 @@
 """Joins one cell's exports: each run once, in the order they ran, with its discharges counted."""
 
-import logging
 from datetime import timedelta
 from itertools import pairwise
 from statistics import median_low
@@ -9,6 +8,7 @@ from fadecast.errors import FadecastError
 from fadecast.messages import Measurement
 from fadecast_replay.reading.findings import Discharge, Run
 from fadecast_replay.reading.names import parse_name
+from fadecast_replay.reading.notes import Notes
 from fadecast_replay.reading.sources import natural_order
 
 _CUT_OFF_ABOVE_V = 0.3
@@ -18,7 +18,7 @@ _PART_FULL_V = (3.1, 5.0)
 _NOISE_SHARE = 1e-4
 _CLOCK_SLACK = timedelta(hours=1, minutes=1)  # cyclers log local time, which goes back in autumn
 
-log = logging.getLogger(__name__)
+log = Notes(__name__)
 
 
 def number_cycles(name: str, runs: list[Run]) -> list[Measurement]:

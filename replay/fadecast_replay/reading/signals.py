@@ -1,12 +1,12 @@
 """Names signals, and checks that the files hold those that were asked for."""
 
-import logging
 import re
 from collections.abc import Sequence
 
 from fadecast.errors import FadecastError
 from fadecast.messages import SIGNAL_NAME
 from fadecast_replay.reading.findings import Recording
+from fadecast_replay.reading.notes import Notes
 
 MEAN_VOLTAGE = "mean_discharge_voltage_v"
 CHARGE_TIME = "charge_time_s"
@@ -17,7 +17,7 @@ STANDARD = (MEAN_VOLTAGE, CHARGE_TIME, TEMPERATURE, RESISTANCE, CURVE_CHANGE)
 
 _NAMES_LISTED = 40
 
-log = logging.getLogger(__name__)
+log = Notes(__name__)
 
 
 def signal_name(title: str) -> str:

@@ -93,6 +93,14 @@ def list_sources(paths: Iterable[Path], archives: ExitStack) -> list[Source]:
     return listing.sources
 
 
+def sources_in(name: str, content: bytes, archives: ExitStack) -> list[Source]:
+    """The same, for one file that is not on disk."""
+    listing = _Listing(archives)
+    with unpacking(name):
+        listing.add_content(name, name, content)
+    return listing.sources
+
+
 def natural_order(name: str) -> list[str]:
     """Puts run2 before run10."""
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
@@ -118,6 +126,17 @@ class _Listing:
             self._add_file(path, None)
         else:
             self._add_pipe(path)
+
+    def add_content(self, label: str, name: str, content: bytes) -> None:
+        opener = partial(io.BytesIO, content)
+        self._add_or_open(Source(label, name, len(content), opener, None, lambda _: None))
+
+    def _add_or_open(self, source: Source) -> None:
+        if _is_archive(source):
+            self._unpacked_bytes = 0
+            self._add_archive(source, self._archives.enter_context(source.open()), depth=1)
+        else:
+            self._add(source)
 
     def _add(self, source: Source) -> None:
         self.sources.append(source)
@@ -150,11 +169,7 @@ class _Listing:
         with unpacking(str(path)):
             source = self._disk_source(path)
             source.folder = folder
-            if _is_archive(source):
-                self._unpacked_bytes = 0
-                self._add_archive(source, self._archives.enter_context(source.open()), depth=1)
-            else:
-                self._add(source)
+            self._add_or_open(source)
 
     def _disk_source(self, path: Path) -> Source:
         def beside(relative: str) -> Source | None:
@@ -173,8 +188,7 @@ class _Listing:
             while block := pipe.read(1 << 20):
                 content.write(block)
                 limits.check_size(str(path), content.tell(), limits.FILE_BYTES)
-        opener = partial(io.BytesIO, content.getvalue())
-        self._add(Source(str(path), path.name, content.tell(), opener, None, lambda _: None))
+        self.add_content(str(path), path.name, content.getvalue())
 
     def _add_archive(self, archive: Source, file: IO[bytes], depth: int) -> None:
         limits.check_count(archive.label, depth, limits.ARCHIVE_DEPTH, "archives in one another")

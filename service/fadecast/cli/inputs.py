@@ -5,7 +5,7 @@ import inspect
 import logging
 import math
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 import typer
 
 from fadecast.cli import ratings
-from fadecast.cli.options import amount
+from fadecast.cli.options import amount, with_settings
 from fadecast.errors import FadecastError
 
 if TYPE_CHECKING:
     from fadecast.messages import Unit
-    from fadecast_replay.reading import Recording
+    from fadecast_replay.reading import ReadOptions, Recording, Upload
 
 _SECONDS_BETWEEN_REPORTS = 2.0
 _SETTINGS = ("rated_ah", "rated_wh", *ratings.THRESHOLDS, "full_v", "empty_v", "soc_is_counted")
@@ -67,7 +67,7 @@ class Inputs:
         str | None, typer.Option(metavar="HEADER", help="The column of a table with the capacity.")
     ] = None
     capacity_unit: Annotated[
-        Literal["Ah", "mAh", "percent", "fraction"] | None,
+        Literal["Ah", "mAh", "Wh", "mWh", "kWh", "percent", "fraction"] | None,
         typer.Option(case_sensitive=False, help="For a column whose header names no unit."),
     ] = None
     date_order: Annotated[
@@ -95,11 +95,19 @@ class Inputs:
 
         `--until` counts in `unit`. The columns named in `signals` are read where a table has them.
         """
-        from fadecast_replay.reading import ReadOptions, read_paths
+        from fadecast_replay.reading import read_paths
+
+        with _Progress() as progress:
+            recordings = read_paths(self.paths or [], self._options(unit, signals), progress.note)
+        ratings.check_scale(recordings, self.settings)
+        return recordings
+
+    def _options(self, unit: "Unit | None" = None, signals: Sequence[str] = ()) -> "ReadOptions":
+        from fadecast_replay.reading import ReadOptions
 
         if self.until is not None and (math.isnan(self.until) or self.until < 0):
             raise FadecastError(f"--until is {self.until:g}; give an age of zero or more")
-        options = ReadOptions(
+        return ReadOptions(
             batteries=tuple(self.battery or ()),
             until=self.until,
             unit=unit,
@@ -111,11 +119,20 @@ class Inputs:
             date_order=self.date_order,
             decimal=self.decimal,
             encoding=self.encoding,
+            empty_v=self.empty_v,
         )
-        with _Progress() as progress:
-            recordings = read_paths(self.paths or [], options, progress.note)
-        ratings.check_scale(recordings, self.settings)
-        return recordings
+
+
+def read_upload(
+    name: str, content: bytes, options: Mapping[str, Any], most_unpacked_bytes: int
+) -> "Upload":
+    """Reads a file as a command would. `options` are the flags, by their names in `Inputs`."""
+    from fadecast_replay import reading
+
+    inputs = Inputs(**options)
+    upload = reading.read_upload(name, content, inputs._options(), most_unpacked_bytes)
+    ratings.check_scale(upload.recordings, inputs.settings)
+    return upload._replace(recordings=with_settings(upload.recordings, **inputs.settings))
 
 
 class _Progress(threading.Thread):

@@ -17,7 +17,9 @@ def test_a_fleet_is_not_silently_read_as_one_battery(table, title, caplog):
     path = table(f"{title},cycle,capacity_ah\nA,10,1.1\nB,11,0.9\nA,20,1.09\nB,22,0.89\n")
     apart = {"A": [(10, 1.1), (20, 1.09)], "B": [(11, 0.9), (22, 0.89)]}
     assert points(path, battery_column=title) == points(path, battery_column="1") == apart
+    assert points(path) == apart
     assert not caplog.text
+    path = table(f"{title},cycle,capacity_ah\nA,10,1.1\nA,11,1.1\nB,20,1.09\nB,22,1.09\n")
     assert list(points(path)) == ["cell"]
     assert "--battery-column 1" in caplog.text
 
@@ -45,7 +47,7 @@ def test_a_gauges_full_charge_capacity_is_the_capacity(table, title):
 
 def test_the_charge_left_is_not_preferred_to_it(table):
     path = table("Cycle,Remaining Capacity (mAh),Full Charge Capacity (mAh)\n1,2000,4900\n")
-    assert "--capacity-column" in refusal(path)
+    assert points(path) == {"cell": [(1, 4.9)]}
 
 
 @pytest.mark.parametrize(("title", "days"), [("Months in service", 365.25), ("Age (years)", 4383)])

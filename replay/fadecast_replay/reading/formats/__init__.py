@@ -11,7 +11,7 @@ import re
 from fadecast.errors import FadecastError
 from fadecast_replay.reading import limits
 from fadecast_replay.reading.findings import Finding
-from fadecast_replay.reading.formats import battery_archive, json_lines, sheets
+from fadecast_replay.reading.formats import battery_archive, json_lines, sheets, windows_report
 from fadecast_replay.reading.options import ReadOptions
 from fadecast_replay.reading.refusals import NotBatteryDataError, damaged
 from fadecast_replay.reading.sources import ZIP_MARK, Source, unpacking
@@ -21,7 +21,7 @@ _OLD_OFFICE_MARK = b"\xd0\xcf\x11\xe0"
 _GZIP_MARK = b"\x1f\x8b"
 _OTHER_ARCHIVE = re.compile(rb"(?s)\xfd7zXZ|7z\xbc\xaf|Rar!|BZh[1-9]1AY|.{257}ustar")
 # These may quote a table as an example.
-_DOCUMENT = re.compile(r"(?i)readme(\.txt)?|.*\.(md|rst|rmd|html?|tex|py|ipynb|m|r|sh)")
+_DOCUMENT = re.compile(r"(?i)readme(\.txt)?|.*\.(md|rst|rmd|tex|py|ipynb|m|r|sh)")
 _BINARY_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".ods", ".mat", ".zip")
 _TEXT_SUFFIXES = (".csv", ".tsv", ".jsonl", ".ndjson")
 
@@ -77,6 +77,11 @@ def _read_text(source: Source, content: bytes, options: ReadOptions) -> list[Fin
     limits.check_count(source.label, lines, limits.ROWS, "lines")
     if re.match(r"\{|\[\s*\{", start) or source.suffix in (".jsonl", ".ndjson"):
         return json_lines.read(source, lines_of(content, encoding))
+    if windows_report.is_page(start):
+        grid = windows_report.grid_of(source.label, lines_of(content, encoding))
+        return sheets.read_grids(source, [grid], options)
+    if source.folder and source.suffix in (".htm", ".html"):
+        raise NotBatteryDataError(f"{source.label} is a document or a program")
     if _has_endless_line(content):
         raise (FadecastError if source.suffix in _TEXT_SUFFIXES else NotBatteryDataError)(
             f"{source.label} has a line of over {limits.LINE_BYTES >> 20} MiB, which is the limit; "

@@ -1,6 +1,5 @@
 """Arbin's logs, as CSV and as workbooks such as CALCE's. Battery Archive's time series match."""
 
-import logging
 import re
 from collections.abc import Iterator
 from datetime import datetime
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from fadecast_replay.reading.findings import Run
 from fadecast_replay.reading.formats.battery_archive import cell_name
+from fadecast_replay.reading.notes import Notes
 from fadecast_replay.reading.options import ReadOptions
 from fadecast_replay.reading.refusals import NotBatteryDataError
 from fadecast_replay.reading.tables.dates import Times, readings_of
@@ -28,7 +28,7 @@ _UNITS = {"amps": AMPS, "volts": VOLTS, "counter": AMP_HOURS, "seconds": SECONDS
 _REPORT_SHEET = re.compile(r"(?i)(global_?)?info|statistic.*|acim.*|.*chart")
 _FIRST_ROW_WITHIN_S = 300
 
-log = logging.getLogger(__name__)
+log = Notes(__name__)
 
 
 def recognises(header: Header, options: ReadOptions) -> bool:

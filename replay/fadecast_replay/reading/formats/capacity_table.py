@@ -1,11 +1,9 @@
 """Any table with a column of ages and a column of capacities."""
 
-import logging
-import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache
-from itertools import chain, islice, pairwise
+from itertools import islice
 from typing import Any
 
 from pydantic import TypeAdapter
@@ -13,23 +11,25 @@ from pydantic import TypeAdapter
 from fadecast.errors import FadecastError
 from fadecast.messages import MAX_AGE, Measurement
 from fadecast_replay.reading import limits
-from fadecast_replay.reading.findings import Series
-from fadecast_replay.reading.formats.capacity_columns import Columns, named_column, no_such_column
-from fadecast_replay.reading.formats.roles import roles_of
+from fadecast_replay.reading.capacities.amounts import AH, PERCENT, WH
+from fadecast_replay.reading.capacities.choice import Candidate, Choice, ImplausibleError, is_amount
+from fadecast_replay.reading.capacities.columns import Ages, Columns, named_column, no_such_column
+from fadecast_replay.reading.capacities.repeats import Fields, one_for_each_age
+from fadecast_replay.reading.capacities.roles import AGES, READINGS, roles_of
+from fadecast_replay.reading.findings import Origin, Series
+from fadecast_replay.reading.notes import Notes
 from fadecast_replay.reading.options import ReadOptions
 from fadecast_replay.reading.refusals import NotBatteryDataError
 from fadecast_replay.reading.tables.header import Header
 from fadecast_replay.reading.tables.table import Grid, Table, is_numeric
+from fadecast_replay.reading.whole import Depth, whole_ones
 
-_AGES = {"cycle", "day", "elapsed", "time"}
-_CAPACITIES = {"capacity", "health"}
-_AGE_FIELDS = ("cycle", "day", "time")
-_CAPACITY_FIELDS = ("capacity_ah", "soh_percent")
+_NO_CAPACITY = "the capacity is missing or no number above zero"
+_NOTES_LISTED = 5
+_LARGEST_SIGNAL = 1e100
 _SUMMARIES = {"total", "totals", "grand total", "sum", "average", "mean", "summe", "gesamt"}
 
-Fields = dict[str, Any]
-
-log = logging.getLogger(__name__)
+log = Notes(__name__)
 
 
 def recognises(header: Header, options: ReadOptions) -> bool:
@@ -41,8 +41,8 @@ def _lacks(header: Header, options: ReadOptions) -> list[str]:
     return [
         what
         for what, name, known in (
-            ("age", options.age_column, _AGES),
-            ("capacity", options.capacity_column, _CAPACITIES),
+            ("age", options.age_column, AGES),
+            ("capacity", options.capacity_column, READINGS),
         )
         if (named_column(header, name) is None if name else not roles & known)
     ]
@@ -72,107 +72,161 @@ def not_recognised(grid: Grid, options: ReadOptions) -> FadecastError:
 
 
 def read(table: Table) -> list[Series]:
-    columns = Columns(table)
+    return read_batteries(Columns(table))
+
+
+def read_batteries(columns: Columns, name: str | None = None) -> list[Series]:
+    """With a `name`, the table is that battery's part of a file, and may have empty rows."""
+    table = columns.table
     if not table.lines:
         raise NotBatteryDataError(f"{table.label} has a header but no rows; export it again")
-    ages, capacities, names = columns.ages(), columns.capacities(), columns.batteries()
-    for what, found in (("age", ages), ("capacity", capacities)):
+    ages, candidates = columns.ages(), columns.candidates()
+    for what, found in (("age", ages), ("capacity", candidates)):
         if not found:
             raise FadecastError(
                 f"{table.label} has no {what} that can be read under {table.header.listed()}; "
                 f"name its column with --{what}-column"
             )
-    rows = _rows({**ages, **capacities, **columns.rests()})
-    for name, values in columns.signals().items():
-        for fields, value in zip(rows, values, strict=True):
-            if math.isfinite(value):
-                fields.setdefault("signals", {})[name] = value
-    passed_over: dict[str, list[int]] = defaultdict(list)
-    rows_of: dict[str, list[int]] = defaultdict(list)
-    other_steps = columns.rows_of_other_steps()
-    for row, fields in enumerate(rows):
-        if row in other_steps:
-            passed_over["the step is no discharge"].append(row)
-        elif "capacity_ah" not in fields and "soh_percent" not in fields:
-            passed_over["the capacity is missing or no number above zero"].append(row)
-        elif names and not names[row]:
-            passed_over["no battery is named"].append(row)
-        elif names and names[row].casefold().rstrip(":") in _SUMMARIES:
-            passed_over["other rows are summed up"].append(row)
-        else:
-            rows_of[names[row] if names else table.source.stem].append(row)
-    kept = {name: _by_age(table, rows, each, passed_over) for name, each in rows_of.items()}
-    if not any(kept.values()):
-        raise FadecastError(
+    names = None if name else columns.batteries(next(iter(ages.values())))
+    rows = _Rows(columns, ages, candidates, is_part=bool(name))
+    named_inside = bool(names or name)
+    batteries = [
+        series
+        for own_name, own in rows.by_battery(names, name or table.source.stem).items()
+        if (series := rows.series(own_name, own, named_inside))
+    ]
+    if not batteries:
+        raise (ImplausibleError if name else FadecastError)(
             f"{table.label} has no row with both an age and a capacity above zero; check "
             f"{table.line(0)}, or name other columns with --age-column and --capacity-column"
         )
-    table.report_passed_over(passed_over)
-    if not names:
-        columns.warn_of_labels()
-    if any(map(_is_running_total, kept.values())):
-        log.warning(
-            "%s: the capacity only grows, as a running total does; give each cycle's own",
-            table.label,
-        )
-    return [
-        Series(
-            table.source,
-            name,
-            _measurements().validate_python(each),
-            bool(names),
-            tuple(table.header.titles),
-        )
-        for name, each in kept.items()
-        if each
-    ]
+    rows.report()
+    return batteries
 
 
-def _is_running_total(rows: list[Fields]) -> bool:
-    if len(rows) < 4 or rows[-1].get("capacity_ah", 0) < 3 * rows[0].get("capacity_ah", math.inf):
-        return False
-    return all(a.get("capacity_ah", 0) <= b.get("capacity_ah", 0) for a, b in pairwise(rows))
+class _Rows:
+    """Turns the rows of one table into measurements, and keeps count of those it passes over."""
+
+    def __init__(
+        self, columns: Columns, ages: Ages, candidates: list[Candidate], is_part: bool
+    ) -> None:
+        self._columns, self._table, self._is_part = columns, columns.table, is_part
+        self._candidates, self._designs = candidates, columns.designs()
+        self._ages = {field: _valid(field, values) for field, values in ages.items()}
+        self._extras = {field: _valid(field, values) for field, values in columns.extras().items()}
+        self._signals, self._voltages = columns.signals(), columns.voltages()
+        self._passed_over: dict[str, list[int]] = defaultdict(list, {_NO_CAPACITY: []})
+        self._notes: dict[str, None] = {}
+        self._merged = 0
+
+    def by_battery(self, names: list[str] | None, default: str) -> dict[str, list[int]]:
+        rows_of: dict[str, list[int]] = defaultdict(list)
+        other_steps = self._columns.rows_of_other_steps()
+        filled = zip(
+            *(map(is_amount, each.amounts.values) for each in self._candidates), strict=True
+        )
+        for row, has_capacity in enumerate(map(any, filled)):
+            if row in other_steps:
+                self._passed_over["the step is no discharge"].append(row)
+            elif not has_capacity:
+                self._passed_over[_NO_CAPACITY].append(row)
+            elif names and not names[row]:
+                self._passed_over["no battery is named"].append(row)
+            elif names and names[row].casefold().rstrip(":") in _SUMMARIES:
+                self._passed_over["other rows are summed up"].append(row)
+            else:
+                rows_of[names[row] if names else default].append(row)
+        return rows_of
+
+    def series(self, name: str, own: list[int], named_inside: bool) -> Series | None:
+        table = self._table
+        field, own = self._in_order_of_age(own)
+        if not own:
+            return None
+        cycles = self._ages["cycle"] if field == "cycle" else None
+        if cycles and self._voltages and not (own := self._whole(own)):
+            return None
+        label = f"{table.label}, battery {name}," if named_inside else table.label
+        choice = Choice(label, self._candidates, self._designs, own, cycles)
+        if choice.note:
+            self._notes[choice.note] = None
+        rows = self._fields(own, choice)
+        by_date = field == "time" and self._columns.is_gauge(choice.titles)
+        readings, copies = one_for_each_age(table, rows, field, by_date)
+        self._passed_over["an earlier row is repeated"] += copies
+        self._merged += len(rows) - len(copies) - len(readings)
+        taken = self._columns.age_titles | choice.titles
+        origin = Origin(taken, choice.unit, tuple(table.header.titles))
+        return Series(
+            table.source, name, _measurements().validate_python(readings), named_inside, origin
+        )
+
+    def report(self) -> None:
+        table = self._table
+        for note in list(self._notes)[:_NOTES_LISTED]:
+            log.warning("%s: %s", table.label, note)
+        if self._is_part:
+            self._passed_over[_NO_CAPACITY] = self._columns.with_text(
+                self._passed_over[_NO_CAPACITY]
+            )
+        table.report_passed_over(self._passed_over)
+        if self._merged:
+            log.info("%s: took the median of the readings that share a cycle or a day", table.label)
+
+    def _in_order_of_age(self, own: list[int]) -> tuple[str, list[int]]:
+        """By the first kind of age that at least half as many rows have as any other."""
+        aged = {
+            field: [row for row in own if ages[row] is not None]
+            for field, ages in self._ages.items()
+        }
+        most = max(map(len, aged.values()))
+        field = next(each for each, rows in aged.items() if 2 * len(rows) >= most)
+        ages = self._ages[field]
+        unread = [row for row in own if ages[row] is None]
+        self._passed_over[f"the {field} is missing or cannot be read"] += unread
+        return field, sorted(aged[field], key=ages.__getitem__)
+
+    def _whole(self, own: list[int]) -> list[int]:
+        lowest, highest = self._voltages or ([], [])
+        capacities = self._candidates[0].amounts.values
+        known = [row for row in own if lowest[row] > 0 and is_amount(capacities[row])]
+        if len(known) < 2:
+            return own
+        depths = [
+            Depth(capacities[row], lowest[row], highest[row] if highest[row] > 0 else None)
+            for row in known
+        ]
+        verdicts = whole_ones(depths, self._table.options.empty_v)
+        partial = {row for row, whole in zip(known, verdicts, strict=True) if not whole}
+        self._passed_over["the discharge is partial"] += partial
+        return [row for row in own if row not in partial]
+
+    def _fields(self, own: list[int], choice: Choice) -> dict[int, Fields]:
+        rows: dict[int, Fields] = {row: {} for row in own}
+        for field, values in choice.fields.items():
+            for row, value in values.items():
+                if is_amount(value):
+                    rows[row][field] = value
+        empty = [row for row, fields in rows.items() if fields.keys().isdisjoint((AH, WH, PERCENT))]
+        self._passed_over[_NO_CAPACITY] += empty
+        for row in empty:
+            del rows[row]
+        for field, column in (self._ages | self._extras).items():
+            for row, fields in rows.items():
+                if column[row] is not None and (field != "capacity_sd_ah" or AH in fields):
+                    fields[field] = column[row]
+        for name, numbers in self._signals.items():
+            for row, fields in rows.items():
+                if abs(numbers[row]) < _LARGEST_SIGNAL:
+                    fields.setdefault("signals", {})[name] = numbers[row]
+        return rows
+
+
+def _valid(field: str, values: Sequence[Any]) -> Sequence[Any]:
+    """None for what a measurement may not hold."""
+    return values if field == "time" else [v if 0 <= v <= MAX_AGE else None for v in values]
 
 
 @cache
 def _measurements() -> TypeAdapter[list[Measurement]]:
     return TypeAdapter(list[Measurement])
-
-
-def _rows(columns: dict[str, Sequence[Any]]) -> list[Fields]:
-    """Each row's fields, without those that a measurement may not hold."""
-    rows: list[Fields] = [{} for _ in next(iter(columns.values()))]
-    for field, values in columns.items():
-        least = 1e-9 if field in _CAPACITY_FIELDS else 0.0
-        for fields, value in zip(rows, values, strict=True):
-            if value is not None and (field == "time" or least <= value <= MAX_AGE):
-                fields[field] = value
-    return rows
-
-
-def _by_age(
-    table: Table, rows: list[Fields], chosen: list[int], passed_over: dict[str, list[int]]
-) -> list[Fields]:
-    """One battery's rows, one for each age, in order."""
-    counts = Counter(chain.from_iterable(map(rows.__getitem__, chosen)))
-    most = max(counts[each] for each in _AGE_FIELDS)
-    field = next(each for each in _AGE_FIELDS if 2 * counts[each] >= most)
-    first_at: dict[Any, int] = {}
-    for row in chosen:
-        age = rows[row].get(field)
-        if age is None:
-            passed_over[f"the {field} is missing or cannot be read"].append(row)
-        elif (first := first_at.setdefault(age, row)) != row:
-            if any(rows[first].get(f) != rows[row].get(f) for f in _CAPACITY_FIELDS):
-                raise _two_values(table, field, age, first, row)
-            passed_over["an earlier row is repeated"].append(row)
-    return [rows[first_at[age]] for age in sorted(first_at)]
-
-
-def _two_values(table: Table, field: str, age: Any, first: int, second: int) -> FadecastError:
-    shown = age.isoformat() if field == "time" else f"{age:g}"
-    return FadecastError(
-        f"{table.place(second)}: {field} {shown} has another capacity on {table.line(first)}; "
-        "keep one row for each age, tell cells apart with --battery-column, "
-        "or choose another --age-column"
-    )

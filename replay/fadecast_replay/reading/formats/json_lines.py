@@ -15,7 +15,7 @@ from fadecast_replay.reading.refusals import NotBatteryDataError, damaged
 from fadecast_replay.reading.sources import Source
 
 _AGES = ("cycle", "day", "time")
-_CAPACITIES = ("capacity_ah", "soh_percent", "charge")
+_CAPACITIES = ("capacity_ah", "capacity_wh", "soh_percent", "charge")
 
 
 def read(source: Source, lines: IO[str]) -> list[Finding]:

@@ -1,6 +1,5 @@
 """Turns the charges and discharges of a NASA aging test into measurements."""
 
-import logging
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
@@ -9,6 +8,7 @@ import numpy as np
 
 from fadecast.messages import Charge, Measurement
 from fadecast_replay.reading.discharges import Floats
+from fadecast_replay.reading.notes import Notes
 from fadecast_replay.reading.tables.dates import in_range
 
 CURVES = ("Time", "Voltage_measured", "Current_measured", "Temperature_measured")
@@ -16,7 +16,7 @@ CURVES = ("Time", "Voltage_measured", "Current_measured", "Temperature_measured"
 _HIGHEST_CELL_V = 5.0
 _LEAST_CHARGE_AH = 0.01
 
-log = logging.getLogger(__name__)
+log = Notes(__name__)
 
 
 class Operation(NamedTuple):

@@ -1,11 +1,11 @@
 """NASA's aging cells as `metadata.csv`, which lists operations, and their curves in `data/`."""
 
-import logging
 import math
 import re
 from typing import TYPE_CHECKING
 
 from fadecast_replay.reading.findings import Series
+from fadecast_replay.reading.notes import Notes
 from fadecast_replay.reading.options import ReadOptions
 from fadecast_replay.reading.refusals import NotBatteryDataError, damaged
 from fadecast_replay.reading.sources import Source
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _COLUMNS = {"kind": "type", "start": "starttime", "battery": "batteryid", "file": "filename"}
 _NUMBER = re.compile(r"[0-9]+\.?[0-9]*(?:e[-+]?[0-9]+)?")
 
-log = logging.getLogger(__name__)
+log = Notes(__name__)
 
 
 def recognises(header: Header, options: ReadOptions) -> bool:

@@ -1,12 +1,13 @@
 """Hands a table, from text or from a workbook's sheet, to the format that knows its header."""
 
-import logging
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from itertools import islice
 from typing import Protocol
 
+from fadecast.errors import FadecastError
 from fadecast_replay.reading.findings import Finding, Run
 from fadecast_replay.reading.formats import (
     arbin,
@@ -14,8 +15,10 @@ from fadecast_replay.reading.formats import (
     bdf,
     cadex,
     capacity_table,
+    monitoring,
     nasa_index,
 )
+from fadecast_replay.reading.notes import Notes
 from fadecast_replay.reading.options import ReadOptions
 from fadecast_replay.reading.refusals import NotBatteryDataError
 from fadecast_replay.reading.sources import Source
@@ -31,37 +34,48 @@ class Format(Protocol):
 
 
 # The most particular first.
-FORMATS: list[Format] = [nasa_index, battery_archive, cadex, arbin, bdf, capacity_table]
+FORMATS: list[Format] = [nasa_index, battery_archive, cadex, arbin, bdf, monitoring, capacity_table]
 
 _UNNAMED_SHEET = re.compile(r"(?i)(sheet|tabelle|feuil|hoja|foglio|blad|лист|工作表) ?\d*")
 
-log = logging.getLogger(__name__)
+log = Notes(__name__)
 
 
 def read_grids(source: Source, grids: list[Grid], options: ReadOptions) -> list[Finding]:
     """Reads the first of these ways to split one table that shows a known header."""
-    for table in _tables(source, grids, options):
+    for table in _tables(source, grids, options, _is_known):
         for format in FORMATS:
             if format.recognises(table.header, options) and (findings := format.read(table)):
+                return list(findings)
+    if (options.age_column or "").isdigit() and (options.capacity_column or "").isdigit():
+        width = max((len(row) for _, row in islice(grids[0].rows(), 20)), default=0)
+        numbered = Header([f"column {i + 1}" for i in range(width)])
+        if capacity_table.recognises(numbered, options):
+            return list(capacity_table.read(Table(source, options, grids[0], numbered, 0)))
+    for table in _tables(source, grids, options, monitoring.may_be_bare_series):
+        with suppress(FadecastError) if source.folder else nullcontext():
+            if findings := monitoring.read(table):
                 return list(findings)
     raise capacity_table.not_recognised(grids[0], options)
 
 
-def _tables(source: Source, grids: list[Grid], options: ReadOptions) -> Iterator[Table]:
-    def recognises(header: Header) -> bool:
-        return any(format.recognises(header, options) for format in FORMATS)
+def _is_known(header: Header, options: ReadOptions) -> bool:
+    return any(format.recognises(header, options) for format in FORMATS)
 
+
+def _tables(
+    source: Source,
+    grids: list[Grid],
+    options: ReadOptions,
+    recognises: Callable[[Header, ReadOptions], bool],
+) -> Iterator[Table]:
     for grid in grids:
-        if found := find_header(grid, recognises):
+        if found := find_header(grid, lambda header: recognises(header, options)):
             table = Table(source, options, grid, *found)
             # Prose names cycles and capacities too.
             meant_as_table = source.suffix in (".csv", ".tsv") and grid.delimiter != " "
             if grid.delimiter is None or meant_as_table or table.is_regular():
                 yield table
-    if (options.age_column or "").isdigit() and (options.capacity_column or "").isdigit():
-        width = max((len(row) for _, row in islice(grids[0].rows(), 20)), default=0)
-        numbered = Header([f"column {i + 1}" for i in range(width)])
-        yield Table(source, options, grids[0], numbered, header_line=0)
 
 
 def read_workbook(source: Source, content: bytes, options: ReadOptions) -> list[Finding]:

@@ -1,11 +1,11 @@
 """Reads a column of dates, and says so where it can be read in two ways."""
 
-import logging
 import re
 from collections.abc import Sequence
 from datetime import date, datetime, time
 
 from fadecast.errors import FadecastError
+from fadecast_replay.reading.notes import Notes
 from fadecast_replay.reading.tables.dates import Times, is_spreadsheet_day, readings_of
 from fadecast_replay.reading.tables.header import cell_text
 from fadecast_replay.reading.tables.table import Table
@@ -13,7 +13,7 @@ from fadecast_replay.reading.tables.table import Table
 _CLOCK_ALONE = re.compile(r"(?i)\s*\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?\s*")
 _PLAIN_NUMBER = re.compile(r"[-+]?[\d ]*[.,]?\d*([eE][-+]?\d+)?")
 
-log = logging.getLogger(__name__)
+log = Notes(__name__)
 
 
 def holds_written_dates(cells: Sequence[object]) -> bool:

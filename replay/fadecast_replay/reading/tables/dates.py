@@ -28,6 +28,7 @@ _CLOCK = re.compile(
 _YEAR_AFTER_CLOCK = re.compile(r"(\d\d:\d\d:\d\d(?: utc| gmt)?) (\d{4})$")  # as Unix's date prints
 _DECORATION = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\b(at|of)\b")
 _MONTH_ALONE = re.compile(r"(\d{4})[-/ ](\d\d?|[^\W\d_]+)|(\d\d?|[^\W\d_]+)[-/ ](\d{4})")
+_PERIOD = re.compile(r"(\d+([-./])\d+\2\d+) [-\N{EN DASH}] \d+\2\d+\2\d+")  # read as its start
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
 _SPREADSHEET_DAYS = (29221, 73051)  # 1980 to 2099
 _UNIX_SECONDS = (3e8, 4.2e9)  # 1979 to 2103
@@ -119,7 +120,7 @@ def _split(cell: object) -> tuple[list[str], timedelta] | None:
     if not isinstance(cell, str) or len(cell) > _LONGEST_DATE:
         return None
     text, since_midnight = unicodedata.normalize("NFKC", cell).strip().casefold(), timedelta()
-    text = _YEAR_AFTER_CLOCK.sub(r"\2 \1", text)
+    text = _YEAR_AFTER_CLOCK.sub(r"\2 \1", _PERIOD.sub(r"\1", text))
     if clock := _CLOCK.search(text):
         hour, minute = int(clock["hour"]), int(clock["minute"])
         second = float((clock["second"] or "0").replace(",", "."))

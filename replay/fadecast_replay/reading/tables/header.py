@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 AMP_HOURS = {"kah": 1e3, "ah": 1.0, "mah": 1e-3, "uah": 1e-6}
+WATT_HOURS = {"megawh": 1e6, "kwh": 1e3, "wh": 1.0, "mwh": 1e-3, "uwh": 1e-6}
 SECONDS = {"s": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0, "d": 86400.0, "week": 604800.0}
 SECONDS |= {"year": 365.25 * SECONDS["d"], "month": 365.25 / 12 * SECONDS["d"]}
 AMPS = {"a": 1.0, "ma": 1e-3, "ua": 1e-6}
@@ -17,6 +18,8 @@ _SPELLINGS = {
     "ah": "ah ач",
     "mah": "mah мач",
     "uah": "uah μah",
+    **{unit: unit for unit in WATT_HOURS},
+    "uwh": "uwh μwh",
     "%": "% percent percentage pct",
     "s": "s sec secs second seconds",
     "ms": "ms millisecond milliseconds",
@@ -36,6 +39,10 @@ _UNITS = {spelling: unit for unit, all_ in _SPELLINGS.items() for spelling in al
 _AMP_HOURS = re.compile(
     r"(?i)(?<![a-z])(?:(milli|[muμ])[ _-]?)?a(?:mp|mpere)?[ .·⋅*_-]?h(?:rs?|ours?)?(?![a-z])"
 )
+_WATT_HOURS = re.compile(
+    r"(?i)(?<![a-z])(?:(milli|kilo|[mkuμ])[ _-]?)?w(?:att)?[ .·⋅*_-]?h(?:rs?|ours?)?(?![a-z])"
+)
+_UNMISTAKABLE = {*AMP_HOURS, *WATT_HOURS, "%", "d", "month", "year"}
 _LONGEST_TITLE = 200
 
 
@@ -54,14 +61,15 @@ class Title(NamedTuple):
 def parse_title(title: str) -> Title:
     text = unicodedata.normalize("NFKC", title)
     text = _AMP_HOURS.sub(lambda found: f" {(found[1] or '')[:1]}ah ", text)
-    text = re.sub(r"(?<=[a-z]{2})(m?Ah)\b", r" \1", text)
+    text = re.sub(r"(?<=[a-z]{2})(m?Ah|[mk]?Wh)\b", r" \1", text).replace("MWh", " megawh ")
+    text = _WATT_HOURS.sub(lambda found: f" {(found[1] or '')[:1]}wh ", text)
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-zA-Z])", " ", text)
     plain = "".join(c for c in unicodedata.normalize("NFD", text) if not "\u0300" <= c <= "\u036f")
     words = re.findall(r"[^\W\d_]+|\d+|%", unicodedata.normalize("NFC", plain).casefold())
     # A unit is the last word, or one that can be nothing else.
     for place in reversed(range(len(words))):
         unit = _UNITS.get(words[place])
-        if unit and (place == len(words) - 1 or unit in (*AMP_HOURS, "%", "d", "month", "year")):
+        if unit and (place == len(words) - 1 or unit in _UNMISTAKABLE):
             return Title((*words[:place], *words[place + 1 :]), unit)
     return Title(tuple(words), None)
 

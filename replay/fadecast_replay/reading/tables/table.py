@@ -1,6 +1,5 @@
 """Finds the header of a table, and hands out the columns below it."""
 
-import logging
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext, suppress
@@ -10,6 +9,7 @@ from operator import itemgetter
 
 from fadecast.errors import FadecastError
 from fadecast_replay.reading import limits
+from fadecast_replay.reading.notes import Notes
 from fadecast_replay.reading.options import DecimalMark, ReadOptions
 from fadecast_replay.reading.sources import Source
 from fadecast_replay.reading.tables.header import Header, cell_text, parse_title
@@ -25,7 +25,7 @@ Row = Sequence[object]
 _NUMERIC = re.compile(r"\s*[-+]?[.,]?\d[-+\d.,:/ eE%]*")
 _ROWS_SAMPLED = 2000
 
-log = logging.getLogger(__name__)
+log = Notes(__name__)
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,16 @@ import re
 from functools import lru_cache
 from typing import Literal
 
-from fadecast_replay.reading.tables.header import AMP_HOURS, SECONDS, Header, Title
+from fadecast_replay.reading.tables.header import AMP_HOURS, SECONDS, WATT_HOURS, Header, Title
 
 Role = Literal[
-    "battery", "label", "cycle", "day", "elapsed", "time", "capacity", "health", "rest", "step"
-]
+    "battery", "label", "cycle", "day", "elapsed", "time", "capacity", "health", "level", "energy",
+    "design", "sd", "unit", "lowest", "highest", "rest", "step",
+]  # fmt: skip
+
+AGES = frozenset({"cycle", "day", "elapsed", "time"})
+# A `level` is titled as the charge that is left, which some also call a faded capacity.
+READINGS = frozenset({"capacity", "health", "level", "energy"})
 
 
 def _words(text: str) -> frozenset[str]:
@@ -24,13 +29,17 @@ _OF_SPANS = _COUNTING | _words(
     "age elapsed time in use service storage test total since start calendar aging ageing"
 )
 _DATE = _words(
-    "date month datetime timestamp time datum zeit fecha дата 日期 时间 日付 ts measured"
+    "date month datetime timestamp time datum zeit fecha дата 日期 时间 日付 ts measured "
+    "period changed updated recorded"
 )
-_OF_DATES = _words("stamp start end test measurement utc local iso unix epoch at on of and")
+_OF_DATES = _words("stamp start end test measurement utc local iso unix epoch at on of and last")
 _BATTERY = _words("battery cell batt pack module serial channel barcode batterie zelle 电池")
 _OF_BATTERIES = _COUNTING | _words("name label")
 # These may tell batteries apart, or rows, or instruments.
-_LABEL = _words("id name vehicle vin car device asset sample specimen entity rack string site")
+_LABEL = _words(
+    "id name vehicle vin car device asset sample specimen entity rack string site series "
+    "metric sensor host instance laptop computer machine bus system"
+)
 
 _CAPACITY = re.compile(
     r"(dis|d)?(charge|chg)?(capacity|capacities|cap|kapazitat|capacite|capacidad|capacita)"
@@ -40,15 +49,20 @@ _DISCHARGE = re.compile(r"dis(ch|\b)|dch|\bqd\b|\bout\b")
 _CHARGE = re.compile(r"\b(q?charg|chg|qc\b|ch\b(?! \d))")
 _HEALTH = re.compile(r"\b(so ?h|health|retention)\b")
 _RELATIVE = _words("relative normalized normalised norm")
+_DESIGN = _words("rated nominal design designed nameplate nennkapazitat")
+_LEVEL = _words("remaining remain rem residual left now available current present stored soc")
+_SPREAD = _words("sd std stdev stddev sigma uncertainty")
 _NOT_A_READING = _words(
-    "rated nominal design initial original specific areal fade loss lost delta change diff "
-    "threshold eol limit cumulative cum throughput energy wh kwh mwh g kg cm std error ratio "
-    "predicted forecast efficiency time rate as coulomb coulombs"
+    "initial original specific areal fade loss lost delta change diff threshold eol limit "
+    "cumulative cum throughput g kg cm error ratio predicted forecast efficiency time rate as "
+    "coulomb coulombs lifetime today daily"
 )
+_LOWEST = re.compile(r"(min|minimum|lowest|cutoff|endofdischarge|dischargeend)voltage|vmin")
+_HIGHEST = re.compile(r"(max|maximum|highest|endofcharge|chargeend)voltage|vmax")
 
 
 def roles_of(header: Header) -> list[Role | None]:
-    roles = [_role_of(title) for title in header.parsed]
+    roles = [role_of(title) for title in header.parsed]
     # Alone, Discharge may count discharges. Beside Charge, and with nothing better, it is their Ah.
     bare = [Title((word,), None) for word in ("charge", "discharge")]
     if set(bare) <= set(header.parsed) and not {"capacity", "health"} & set(roles):
@@ -57,7 +71,7 @@ def roles_of(header: Header) -> list[Role | None]:
 
 
 @lru_cache(maxsize=4096)
-def _role_of(title: Title) -> Role | None:
+def role_of(title: Title) -> Role | None:
     words, unit = set(title.words), title.unit
     if words & _CYCLE and words <= _CYCLE | _OF_CYCLES and unit is None:
         return "cycle"
@@ -77,17 +91,35 @@ def _role_of(title: Title) -> Role | None:
         return "step"
     if title == (("rest",), "s"):
         return "rest"
-    return None if words & _NOT_A_READING else _reading_role(title)
+    if title.key in ("unit", "units", "unitofmeasurement", "uom"):
+        return "unit"
+    if _LOWEST.fullmatch(title.key) or _HIGHEST.fullmatch(title.key):
+        return "lowest" if _LOWEST.fullmatch(title.key) else "highest"
+    if words & _NOT_A_READING:
+        return None
+    if words & _DESIGN and not {"nominal", "full"} <= words:
+        measure = unit in AMP_HOURS or unit in WATT_HOURS
+        named = words & {"energy", "full"} or any(map(_CAPACITY.fullmatch, words))
+        return "design" if (measure or named) and unit != "%" and not words & _LEVEL else None
+    role = _reading_role(title)
+    if role and words & _SPREAD:
+        return "sd" if unit in AMP_HOURS else None
+    return "level" if role and words & _LEVEL and not words & {"full", "health", "soh"} else role
 
 
 def _reading_role(title: Title) -> Role | None:
     phrase = " ".join(title.words)
+    words, in_wh = set(title.words), title.unit in WATT_HOURS
     if _HEALTH.search(phrase) or title.key == "stateofhealth":
-        return "capacity" if title.unit in AMP_HOURS else "health"
-    if title.key in ("fcc", "fullchargecapacity", "fullchargedcapacity") and title.unit != "%":
-        return "capacity"  # a fuel gauge's term for what the battery holds
+        return "capacity" if title.unit in AMP_HOURS or in_wh else "health"
     named = any(_CAPACITY.fullmatch(word) for word in title.words)
+    # A fuel gauge's terms for what the battery holds.
+    is_full = "full" in words and (named or in_wh or title.unit in AMP_HOURS or "energy" in words)
+    if is_full or title.key in ("fcc", "chargefull", "fullchargecapacity", "fullcapacity"):
+        return "health" if title.unit == "%" else "capacity"
     discharged, charged = _DISCHARGE.search(phrase), _CHARGE.search(phrase)
+    if not named and in_wh:
+        return "capacity" if "usable" in words or not phrase else "energy" if discharged else None
     if not named and not (title.unit in AMP_HOURS and (discharged or charged or not phrase)):
         return None
     if charged and not discharged:

@@ -1,0 +1,1 @@
+"""Reads tables that give a capacity for each age: which column, in what unit, for whom."""
