@@ -15,6 +15,8 @@ from fadecast.daemon.context import Context
 from fadecast.daemon.ingest.batch import Submission
 from fadecast.daemon.ingest.battery_log import BatteryLog, NotFoundError
 from fadecast.daemon.instance import join_store
+from fadecast.daemon.learning.learner import Learner
+from fadecast.daemon.learning.track_record import TrackRecord
 from fadecast.daemon.loop import Loop
 from fadecast.daemon.metrics import FleetCollector
 from fadecast.daemon.mqtt.embedded import EmbeddedBroker
@@ -61,7 +63,8 @@ class Daemon(Queries):
     """
 
     def __init__(self, settings: DaemonSettings, extensions: Sequence[Extension] = ()) -> None:
-        super().__init__(Readers(settings.place), Profiles(settings.profile, settings.warn_within))
+        profiles = Profiles(settings.profile, settings.warn_within, settings.place)
+        super().__init__(Readers(settings.place), profiles)
         self.settings = settings
         self.status_topic = Topics(settings.prefix).status(settings.instance)
         self.broker = settings.broker_access()
@@ -80,6 +83,8 @@ class Daemon(Queries):
         )
         self._metrics, self.registry = self.context.metrics, self.context.metrics.registry
         self._requests = Requests(self._background.wake)
+        self.learner = Learner(self.context, lambda job: self.on_loop(lambda loop: job(loop.store)))
+        self.track_record = TrackRecord(self._readers, self.history)
         self._stopping = threading.Event()
         self._thread: threading.Thread | None = None
         self._session: Session | None = None
@@ -107,9 +112,11 @@ class Daemon(Queries):
             target=self._run, args=(identity, store, sender), name="fadecast-loop", daemon=True
         )
         self._thread.start()
+        self.learner.start()
 
     def stop(self) -> None:
         with self._opened:
+            self.learner.stop()
             self._stopping.set()
             self._background.wake()
             if self._thread is not None:
@@ -117,6 +124,7 @@ class Daemon(Queries):
                 if not self.context.compiled.done():
                     atexit.register(_halt_the_compiler)
             self._background.close()
+            self._profiles.close()
             self._readers.close()
 
     def why_unhealthy(self) -> list[str]:

@@ -146,11 +146,8 @@ class ProfileSummary(BaseModel):
     eol_ah: float | None
     cells: int = Field(description="How many it was fitted to")
     credit: str
-
-
-class Profiles(BaseModel):
-    items: list[ProfileSummary]
-    total: int
+    signals: list[str]
+    version: int | None = Field(None, description="Of a profile that the daemon learned")
 
 
 class BrokerAddress(BaseModel):

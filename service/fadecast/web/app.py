@@ -15,12 +15,12 @@ from starlette.types import ASGIApp
 
 from fadecast.daemon.app import Daemon
 from fadecast.daemon.config.settings import DaemonSettings
-from fadecast.messages import Measurement, SettingsChange
+from fadecast.messages import Measurement, SettingsChange, Telemetry
 from fadecast.web import schemas
 from fadecast.web.guard import Guard
 from fadecast.web.metrics import BatteryGauges, RequestMetrics
 from fadecast.web.problems import RESPONSES, explain_errors
-from fadecast.web.routes import batteries, fleet, health
+from fadecast.web.routes import batteries, fleet, health, profiles, telemetry, track_record
 from fadecast.web.routes.inputs import LARGE_BODIES_AT_ONCE, LONG_READS_AT_ONCE
 
 _DASHBOARD = Path(__file__).parent / "dashboard"
@@ -40,7 +40,7 @@ def application(daemon: Daemon, settings: DaemonSettings) -> ASGIApp:
     app.state.large_bodies = asyncio.Semaphore(LARGE_BODIES_AT_ONCE)
     app.state.long_reads = asyncio.Semaphore(LONG_READS_AT_ONCE)
     explain_errors(app)
-    for routes in (batteries, fleet):
+    for routes in (batteries, fleet, profiles, telemetry, track_record):
         app.include_router(routes.router, prefix="/api/v1", responses=RESPONSES)
     app.include_router(health.router)
     _add_documents(app, settings)
@@ -58,7 +58,9 @@ def _add_documents(app: FastAPI, settings: DaemonSettings) -> None:
 
     def openapi() -> dict[str, Any]:
         document = describe_routes()
-        document["components"]["schemas"] |= schemas.components(Measurement, SettingsChange)
+        document["components"]["schemas"] |= schemas.components(
+            Measurement, SettingsChange, Telemetry
+        )
         if settings.http_token:
             bearer = {"type": "http", "scheme": "bearer"}
             document["components"]["securitySchemes"] = {"token": bearer}

@@ -10,6 +10,7 @@ from fastapi.responses import JSONResponse
 from starlette.exceptions import HTTPException
 
 from fadecast.daemon.app import NotFoundError
+from fadecast.daemon.learning.refusals import BusyError
 from fadecast.errors import FadecastError, RejectedError
 from fadecast.messages import Rejection
 from fadecast.store.records import StoreError
@@ -59,6 +60,8 @@ def _as_problem(error: Exception) -> ProblemError:
             return ProblemError(status, error.code, error.reason, id=error.id)
         case NotFoundError():
             return ProblemError(404, "not_found", str(error))
+        case BusyError():
+            return ProblemError(409, "busy", str(error), {"Retry-After": "10"})
         case StoreError():
             return ProblemError(503, "unavailable", str(error), {"Retry-After": "5"})
         case FadecastError():

@@ -97,6 +97,12 @@ class _StoreSettings(BaseModel):
         return self.store.get_secret_value() if self.store else self.data_dir / SQLITE_FILE
 
 
+class LearningConfig(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    every_days: Annotated[float, Field(gt=0, le=36_500), _NUMBER] | None = None
+
+
 class DaemonSettings(_StoreSettings):
     """docs/configuration.md says what each one means."""
 
@@ -133,6 +139,7 @@ class DaemonSettings(_StoreSettings):
 
     source: list[SourceConfig] = []
     home_assistant: HomeAssistantConfig = HomeAssistantConfig()
+    learning: LearningConfig = LearningConfig()
 
     @model_validator(mode="after")
     def _read_secrets(self) -> Self:

@@ -3,10 +3,17 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from statistics import fmean
+from typing import NamedTuple
 
+import numpy as np
 from pydantic import BaseModel, Field
 
+from fadecast.engine.battery import Point
+from fadecast.engine.life import end_of_life
 from fadecast.learning.scores import Guess
+
+_FROM = 0.2  # of life
+_STAGE = 20  # in percent of life
 
 
 class Marks(BaseModel):
@@ -39,3 +46,71 @@ def marks_of(guesses: Sequence[tuple[str, Guess]]) -> Marks:
         width_percent=percent(lambda guess: guess.width),
         interval_score=percent(lambda guess: guess.interval_score),
     )
+
+
+class Past(NamedTuple):
+    """One forecast as it was published."""
+
+    age: float
+    eol_health: float
+    ruls: Sequence[float | None]
+    """The 5th, 50th and 95th percentile."""
+    profile: str
+    profile_version: int | None
+
+
+class Judged(NamedTuple):
+    battery: str
+    past: Past
+    guess: Guess
+
+
+class Stage(Marks):
+    from_percent: int = Field(description="Of life, when the forecasts were made")
+    to_percent: int
+
+
+class ProfileMarks(Marks):
+    profile: str
+    profile_version: int | None
+
+
+def judge(battery: str, points: Sequence[Point], forecasts: Sequence[Past]) -> list[Judged]:
+    """Each forecast against the end that it foretold, whatever the threshold is today."""
+    sound = np.array([(point.age, point.health) for point in points if not point.outlier])
+    if not sound.size:
+        return []
+    thresholds = {past.eol_health for past in forecasts}
+    lives = {each: end_of_life(sound[:, 0], sound[:, 1], each) for each in thresholds}
+    return [
+        Judged(battery, past, Guess.of(past.age, life, past.ruls))
+        for past in forecasts
+        if (life := lives[past.eol_health]) and past.age < life
+    ]
+
+
+def overall(judged: Sequence[Judged]) -> Marks | None:
+    """From a fifth of life on, as in `fadecast evaluate`."""
+    guesses = [(j.battery, j.guess) for j in judged if j.guess.age >= _FROM * j.guess.life]
+    return marks_of(guesses) if guesses else None
+
+
+def by_stage(judged: Sequence[Judged]) -> list[Stage]:
+    stages = defaultdict(list)
+    for battery, _, guess in judged:
+        stages[int(100 * guess.age / guess.life) // _STAGE * _STAGE].append((battery, guess))
+    return [
+        Stage(**dict(marks_of(guesses)), from_percent=start, to_percent=start + _STAGE)
+        for start, guesses in sorted(stages.items())
+    ]
+
+
+def by_profile(judged: Sequence[Judged]) -> list[ProfileMarks]:
+    profiles = defaultdict(list)
+    for each in judged:
+        profiles[each.past.profile, each.past.profile_version or 0].append(each)
+    return [
+        ProfileMarks(**dict(marks), profile=name, profile_version=version or None)
+        for (name, version), own in sorted(profiles.items())
+        if (marks := overall(own))
+    ]

@@ -1,4 +1,4 @@
-"""The fleet as a whole: its counts, its groups and its profiles."""
+"""The fleet as a whole: its counts and its groups."""
 
 import time
 from datetime import UTC, datetime
@@ -15,8 +15,6 @@ from fadecast.web.answers import (
     GroupOutlook,
     Groups,
     GroupSummary,
-    Profiles,
-    ProfileSummary,
 )
 from fadecast.web.groups import Period, group_outlook
 from fadecast.web.routes.inputs import IN_TURN, ONLY_KNOWN_PARAMETERS, Limit, Offset, Pace, Served
@@ -77,18 +75,3 @@ def get_group(
     if members is None:
         raise NotFoundError(f"there is no group {id[:256]!r}; set group on a battery to make one")
     return group_outlook(id, members, cycles_per_day, period, periods, datetime.now(UTC))
-
-
-@router.get("/profiles")
-def list_profiles(daemon: Served) -> Profiles:
-    """The profiles that a measurement may name."""
-    items = [
-        ProfileSummary(
-            **profile.model_dump(include=set(ProfileSummary.model_fields)),
-            name=name,
-            digest=profile.digest,
-            default=position == 0,
-        )
-        for position, (name, profile) in enumerate(daemon.profiles.items())
-    ]
-    return Profiles(items=items, total=len(items))

@@ -1,0 +1,96 @@
+"""Gives the batteries a version of a profile.
+
+One transaction makes it the version in use, and notes who is to get it. The batteries then follow
+a few at a time, between measurements. After a kill, the note is enough to carry on.
+"""
+
+import json
+import time
+from collections.abc import Iterator, Sequence
+
+from fadecast.daemon.learning.records import Move, Outcome
+from fadecast.daemon.profiles import Profiles
+from fadecast.daemon.stored_profiles import moved
+from fadecast.engine.readings import Settings
+from fadecast.errors import RejectedError
+from fadecast.store.profiles import GroupProfile, Learning, Source, Version
+from fadecast.store.store import Readers, Store
+
+_AT_ONCE = 100
+
+
+def add_version(store: Store, learning: Learning, outcome: Outcome) -> Learning:
+    """Returns what is to be saved with it. Call it within `writing` of all batteries."""
+    assert outcome.summary
+    assert outcome.content
+    name, source, decision = learning.name, outcome.report.source, outcome.decision
+    number = 1 + max((each.version for each in store.profiles.versions(name)), default=0)
+    version = Version(number, time.time(), outcome.summary.model_dump_json())
+    store.profiles.add_version(name, version, json.dumps(decision.learned_until), outcome.content)
+    if source.group is not None:
+        earlier = store.profiles.of_group(source.group)
+        replaces = sorted({*decision.replaces, *(earlier.replaces if earlier else ())})
+        store.profiles.give_to_group(source.group, GroupProfile(name, number, replaces))
+    move = Move(source=source, but_for=decision.better_kept)
+    return learning._replace(version=number, move=move.model_dump_json())
+
+
+def batches(readers: Readers, learning: Learning) -> Iterator[list[str]]:
+    """The names of the batteries that may have to move."""
+    move = Move.model_validate_json(learning.move or "{}")
+    sources = [move.source] if move.source else []
+    if not (move.source and move.source.profile and move.source.ungrouped_in is None):
+        sources.append(Source(profile=learning.name))
+    for source in sources:
+        after = ""
+        while True:
+            with readers.borrow() as store:
+                page = store.profiles.members(source, learning.name, after, _AT_ONCE)
+            if not page:
+                break
+            yield [name for name, _, _ in page]
+            after = page[-1][0]
+
+
+def move_batteries(
+    store: Store, profiles: Profiles, learning: Learning, names: Sequence[str]
+) -> None:
+    """Each gets a new revision, which the publisher takes up when it has time to spare."""
+    move = Move.model_validate_json(learning.move or "{}")
+    with store.database.writing(names):
+        changed, quiet = [], []
+        for head in store.log.heads(names).values():
+            settings = head.readings and _settings_after(head.settings, profiles, learning, move)
+            if settings and settings != head.settings:
+                # A status that only the profile changed is held back from the alerts until the
+                # battery's next measurement. Else a whole fleet would raise them at once.
+                if head.revision in (head.published_revision, head.quiet_revision):
+                    quiet.append(head.name)
+                head.settings, head.revision = settings, head.revision + 1
+                changed.append(head)
+        store.log.save_settings(changed)
+        store.log.save_heads(changed)
+        store.profiles.keep_quiet(quiet)
+
+
+def _settings_after(
+    settings: Settings, profiles: Profiles, learning: Learning, move: Move
+) -> Settings | None:
+    name, version, source = learning.name, learning.version, move.source
+    if settings.profile != name or settings.profile_version is None:
+        # It may have been given another group or profile since its name was listed.
+        is_member = source is not None and (
+            settings.group == source.group if source.group else settings.profile == source.profile
+        )
+        if not is_member or settings.profile in move.but_for:
+            return None
+    assert profiles.stored
+    try:
+        if version:
+            return moved(
+                settings, profiles.of(settings), profiles.stored.load(name, version), version
+            )
+        earlier = profiles.named(settings.replaced_profile or profiles.new_settings.profile)
+        return moved(settings, profiles.of(settings), earlier, None)
+    except RejectedError:  # Its profile is not loaded here, so its rating is unknown.
+        return None

@@ -1,0 +1,178 @@
+"""The process that learns: it reads the store, fits and backtests, and writes nothing.
+
+It takes an `Order` as one line of input and prints `Line`s. It ends when its input closes, so
+it does not outlive a daemon that is killed.
+"""
+
+import json
+import logging
+import os
+import sys
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from functools import cache
+from pathlib import Path
+
+from fadecast.daemon.learning.records import Line, Order, Outcome, Report, Summary
+from fadecast.daemon.stored_profiles import default_threshold, read_version
+from fadecast.engine.battery import Battery
+from fadecast.engine.method import Progress
+from fadecast.engine.profile import Profile
+from fadecast.engine.readings import Settings
+from fadecast.errors import FadecastError
+from fadecast.learning.live.candidate import Scale, learn
+from fadecast.learning.live.members import Member, Standing, sample
+from fadecast.messages import Unit
+from fadecast.store.store import Store, connect
+
+_PAGE = 2000
+_MOST_SURVEYED = 100_000
+_MOST_READINGS = 1_000_000  # of all the sampled batteries together
+_READING_SHARE = 0.1  # of the progress
+_REPORT_EVERY_S = 0.5
+_NICENESS = 5
+
+
+class _Fleet:
+    """The batteries that an order names."""
+
+    def __init__(self, store: Store, order: Order) -> None:
+        self._store, self._order = store, order
+        self._profile = cache(self._read_profile)
+        self._learned_until = cache(self._read_learned_until)
+        self.units = store.profiles.count_members(order.source, order.name)
+        self.size = sum(self.units.values())
+
+    def survey(self) -> tuple[list[Standing], set[tuple[float | None, float]]]:
+        """Where the batteries stand, and up to two of their ratings with thresholds."""
+        standings: list[Standing] = []
+        scales: set[tuple[float | None, float]] = set()
+        for page in self._pages():
+            thinned = page[:: 1 + self.size // (_MOST_SURVEYED + 1)]
+            standings += [Standing(name, age or 0.0, soh or 100.0) for name, age, soh in thinned]
+            if len(scales) < 2:
+                heads = self._store.log.heads([name for name, _, _ in page])
+                scales |= {self._scale_of(head.settings) for head in heads.values()}
+        return standings, scales
+
+    def members(self, names: Sequence[str], progress: Progress) -> list[Member]:
+        members, room = [], _MOST_READINGS
+        for done, name in enumerate(names):
+            progress("reading the batteries' histories", _READING_SHARE * done / len(names))
+            with self._store.database.reading():
+                head = self._store.log.heads([name]).get(name)
+                if head is None or not 0 < head.readings <= room:
+                    continue
+                readings = self._store.log.readings(name, head.revision)
+            room -= head.readings
+            settings = head.settings
+            profile = self._profile(settings.profile, settings.profile_version)
+            if profile is None or profile.model.reads_charge:
+                continue
+            points = Battery.history(profile, settings, readings)
+            threshold = Battery(profile, settings, readings).eol_health
+            known = self._learned_until(settings.profile, settings.profile_version).get(name, 0.0)
+            members.append(Member.of(name, points, profile, threshold, known))
+        return members
+
+    def _pages(self) -> Iterator[list[tuple[str, float | None, float | None]]]:
+        after, order = "", self._order
+        while page := self._store.profiles.members(order.source, order.name, after, _PAGE):
+            yield page
+            after = page[-1][0]
+
+    def _scale_of(self, settings: Settings) -> tuple[float | None, float]:
+        profile = self._profile(settings.profile, settings.profile_version)
+        rated_ah = profile and not settings.rated_wh and (settings.rated_ah or profile.rated_ah)
+        if not (profile and rated_ah) or settings.eol_wh:
+            return None, 0.0
+        share = settings.eol_percent / 100 if settings.eol_percent else default_threshold(profile)
+        return rated_ah, settings.eol_ah or float(f"{share * rated_ah:.10g}")
+
+    def _read_profile(self, name: str, version: int | None) -> Profile | None:
+        """None for one that only another instance has."""
+        if version is not None:
+            return read_version(self._store.profiles, name, version)
+        if (content := self._order.loaded.get(name)) is None:
+            return None
+        return Profile.model_validate_json(content).model_copy(update={"name": name})
+
+    def _read_learned_until(self, name: str, version: int | None) -> dict[str, float]:
+        saved = version and self._store.profiles.learned_until(name, version)
+        return dict(json.loads(saved or "{}"))
+
+
+def work(order: Order, progress: Progress) -> Outcome:
+    with closing(connect(Path(order.place) if order.is_file else order.place)) as database:
+        store = Store(database)
+        fleet = _Fleet(store, order)
+        if len(fleet.units) != 1:
+            raise FadecastError("the batteries changed while they were being read; learn again")
+        standings, scales = fleet.survey()
+        members = fleet.members(sample(standings), progress)
+        scale = _scale(store, order.name, next(iter(fleet.units)), scales)
+
+    def learning(doing: str, finished: float) -> None:
+        progress(doing, _READING_SHARE + (1 - _READING_SHARE) * finished)
+
+    decision = learn(members, scale, learning)
+    report = Report(
+        source=order.source,
+        batteries=fleet.size,
+        sampled=len(members),
+        backtest=decision.backtest,
+        left_out=decision.left_out,
+    )
+    outcome = Outcome(report=report, decision=decision.model_copy(update={"profile": None}))
+    if profile := decision.profile:
+        facts = dict(profile) | {"digest": profile.digest, "backtest": decision.backtest}
+        outcome.summary, outcome.content = Summary(**facts), profile.model_dump_json()
+    return outcome
+
+
+def _scale(store: Store, name: str, unit: Unit, scales: set[tuple[float | None, float]]) -> Scale:
+    """All versions of a profile have one scale, so a change of version changes no rating.
+
+    The first has a rating and a threshold only if all of its batteries agree on them.
+    """
+    if earlier := store.profiles.versions(name):
+        first = Summary.model_validate_json(earlier[0].summary)
+        return Scale(unit, first.rated_ah, first.eol_ah)
+    rated_ah, eol_ah = scales.pop() if len(scales) == 1 else (None, None)
+    return Scale(unit, rated_ah, eol_ah) if rated_ah else Scale(unit)
+
+
+def main() -> None:
+    if hasattr(os, "nice"):
+        os.nice(_NICENESS)
+    logging.disable(logging.WARNING)  # Each fit would list the cells that it leaves out.
+    order = Order.model_validate_json(sys.stdin.buffer.readline())
+    threading.Thread(target=_exit_with_the_daemon, daemon=True).start()
+    report_at = 0.0
+
+    def progress(doing: str, finished: float) -> None:
+        nonlocal report_at
+        if time.monotonic() >= report_at:
+            report_at = time.monotonic() + _REPORT_EVERY_S
+            _say(Line(doing=doing, progress=finished))
+
+    try:
+        _say(Line(outcome=work(order, progress)))
+    except FadecastError as error:
+        _say(Line(failure=str(error)))
+
+
+def _say(line: Line) -> None:
+    sys.stdout.buffer.write(line.model_dump_json().encode() + b"\n")
+    sys.stdout.buffer.flush()
+
+
+def _exit_with_the_daemon() -> None:
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    main()

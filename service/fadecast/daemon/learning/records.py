@@ -1,0 +1,65 @@
+"""What the store keeps, as JSON, of an attempt to learn and of a version."""
+
+from pydantic import BaseModel, Field
+
+from fadecast.learning.live.candidate import Backtest, Decision
+from fadecast.messages import Unit
+from fadecast.store.profiles import Source
+
+
+class Report(BaseModel):
+    source: Source
+    batteries: int = 0
+    sampled: int = 0
+    backtest: Backtest | None = None
+    left_out: dict[str, str] = {}
+
+
+class Summary(BaseModel):
+    """A version without its parameters."""
+
+    digest: str
+    method: str
+    unit: Unit | None
+    rated_ah: float | None
+    eol_ah: float | None
+    cells: int = Field(description="How many it was fitted to")
+    credit: str
+    signals: list[str]
+    backtest: Backtest | None
+
+
+class Move(BaseModel):
+    """Who is to get the version in use, besides the batteries that have another version of it."""
+
+    source: Source | None = None
+    but_for: list[str] = []
+    """Profiles whose batteries keep them."""
+
+
+class Order(BaseModel):
+    """What the job is told."""
+
+    place: str
+    is_file: bool
+    name: str
+    source: Source
+    loaded: dict[str, str]
+    """The daemon's own profiles by name, as JSON. Their files may have changed since."""
+
+
+class Outcome(BaseModel):
+    report: Report
+    decision: Decision
+    """Without the profile, so that the daemon need not parse it."""
+    summary: Summary | None = None
+    content: str | None = None
+
+
+class Line(BaseModel):
+    """One line of the job's output."""
+
+    doing: str = ""
+    progress: float = 0.0
+    outcome: Outcome | None = None
+    failure: str | None = None
