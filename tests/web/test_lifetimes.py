@@ -8,7 +8,7 @@ from fadecast.web.lifetimes import FirstFailure, Lifetimes, count_interval
 
 
 def uniform(start, end, reached=1.0, horizon=5000.0):
-    return [start, end], [0.0, reached], horizon
+    return [start, end], [0.0, reached], horizon, 0, 1
 
 
 def first_of(lives):
@@ -36,19 +36,22 @@ def test_the_first_of_thousands_is_resolved_as_finely_as_the_first_of_few(member
 def test_one_weak_member_shows_among_thousands_of_strong_ones():
     first = first_of([uniform(500, 2000)] * 50_000 + [uniform(100, 1100)])
     assert first.percentile(0.25) == pytest.approx(350, abs=1)
-    assert first.percentile(0.5) == pytest.approx(500, abs=15)
+    assert first.percentile(0.5) == pytest.approx(500, abs=1)
     assert first.chances_to_be_first()[-1] == pytest.approx(0.4, abs=0.02)
 
 
 def test_all_lives_at_once_give_what_each_gives_alone():
     chance = np.random.default_rng(2)
-    at = np.sort(chance.uniform(1.7e9, 1.9e9, (2500, 8)))
+    at = np.sort(chance.uniform(0, 900, (2500, 8)))
     p = np.sort(chance.uniform(size=at.shape))
     for row, points in enumerate(chance.integers(1, 9, len(at))):  # short ones repeat their last
         at[row, points:], p[row, points:] = at[row, points - 1], p[row, points - 1]
-    asked = np.array([0, *np.linspace(1.7e9, 1.9e9, 9), at[7, 0], 1e12])
-    alone = [np.interp(asked, *life, left=0) for life in zip(at, p, strict=True)]
-    np.testing.assert_allclose(Lifetimes(at, p, at[:, -1]).ended_by(asked), alone, atol=1e-6)
+    start, scale = chance.uniform(1.7e9, 1.8e9, len(at)), chance.uniform(1e4, 1e5, len(at))
+    lives, asked = Lifetimes(at, p, at[:, -1], start, scale), np.linspace(1.6e9, 2e9, 15)
+    times = start[:, None] + at * scale[:, None]
+    alone = [np.interp(asked, *life, left=0) for life in zip(times, p, strict=True)]
+    together = np.concatenate([*lives.ended_by(asked, np.ones(len(at), bool))])
+    np.testing.assert_allclose(together, alone, atol=1e-6)
 
 
 def test_what_lies_beyond_the_nearest_horizon_is_unknown():

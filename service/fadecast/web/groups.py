@@ -6,14 +6,13 @@ from itertools import pairwise
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fadecast.engine.method import Floats
 from fadecast.engine.readings import SECONDS_A_DAY
 from fadecast.messages import Unit
 from fadecast.store.lives import Members
 from fadecast.web.answers import FirstEnd, GroupOutlook, Replacements, Weakest
-from fadecast.web.lifetimes import FirstFailure, Lifetimes, count_interval
+from fadecast.web.lifetimes import FirstFailure, Lifetimes, Mask, count_interval
 from fadecast.web.outlook import dates_from, rul_from
 
 Period = Literal["month", "quarter", "year"]
@@ -35,17 +34,18 @@ def group_outlook(
     now: datetime,
 ) -> GroupOutlook:
     stored = members.lives
-    lives = Lifetimes(stored["rul"], stored["p"], stored["horizon"])
+    cdfs, ones = (stored["rul"], stored["p"], stored["horizon"]), np.ones(len(stored))
+    lives = Lifetimes(*cdfs, start=0 * ones, scale=ones)
+    dated_lives = Lifetimes(*cdfs, *_calendars(members, cycles_per_day))
+    dated = ~np.isnan(dated_lives.scale)
     units: list[Unit] = ["day" if each else "cycle" for each in np.unique(stored["in_days"])]
-    time_now, seconds_a_unit = _calendars(members, cycles_per_day)
-    dated_lives, dated = lives.on_calendar(time_now, seconds_a_unit), ~np.isnan(seconds_a_unit)
     by_age = FirstFailure(lives) if len(units) == 1 else None
     by_date = FirstFailure(dated_lives) if dated.all() else None
 
     ended = np.array([status == "end_of_life" for status in members.statuses])
     starts = _period_starts(now, _MONTHS[period], periods + 1)
     edges = np.array([max(start, now).timestamp() for start in starts])
-    ended_by = dated_lives.select(dated & ~ended).ended_by(edges)
+    ended_by = np.concatenate([*dated_lives.ended_by(edges, dated & ~ended)])
     return GroupOutlook(
         group=group,
         batteries=len(members.names),
@@ -80,7 +80,7 @@ def _calendars(members: Members, cycles_per_day: float | None) -> tuple[Floats, 
     return now, np.where(stored["in_days"], SECONDS_A_DAY, a_cycle)
 
 
-def _weakest(members: Members, ended: NDArray[np.bool_], first: FirstFailure | None) -> Weakest:
+def _weakest(members: Members, ended: Mask, first: FirstFailure | None) -> Weakest:
     def best(scores: Floats) -> str:
         """Of equals, the first by name, whatever order the store gave them in."""
         return min(members.names[index] for index in np.flatnonzero(scores == scores.max()))

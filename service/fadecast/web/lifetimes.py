@@ -3,17 +3,21 @@
 All of it takes the members to age independently of each other.
 """
 
+from collections.abc import Iterator
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fadecast.engine.method import Floats
 
-_GRID_POINTS = (32, 256)  # the fewest and the most; a large group gets fewer
-_MOST_EVALUATIONS = 1_000_000
+Mask = NDArray[np.bool_]
+
+_GRID_POINTS = (24, 256)  # the fewest and the most; a large group gets fewer
+_MOST_EVALUATIONS = 500_000
 _MOST_NARROWINGS = 6
+_BISECTIONS = 20
 _LIVES_AT_ONCE = 1024  # Their arrays fit the CPU's cache, and other threads get their turns.
 _MOST_EXACT_COUNT = 2000
 _NORMAL_P95 = 1.6449
@@ -22,41 +26,38 @@ _CERTAIN_HAZARD = -np.log(0.001)
 
 
 class Lifetimes(NamedTuple):
-    """`p[i, k]` is the chance that life `i` has ended by `at[i, k]`.
+    """`p[i, k]` is the chance that life `i` ends within `rul[i, k]`, up to its `horizon`.
 
-    Past `horizon[i]` nothing is known.
+    They share one axis, of age or of time. On it a life's `rul` lies at `start + rul * scale`.
     """
 
-    at: Floats
+    rul: Floats
     p: Floats
     horizon: Floats
+    start: Floats
+    scale: Floats
 
-    def select(self, which: NDArray[Any] | slice) -> "Lifetimes":
-        return Lifetimes(self.at[which], self.p[which], self.horizon[which])
+    def at(self, rul: Floats) -> Floats:
+        return self.start + rul * self.scale
 
-    def on_calendar(self, start: Floats, seconds_a_unit: Floats) -> "Lifetimes":
-        """The same lives in Unix seconds, where `start` is the time of a remaining life of zero."""
-        at = self.at * seconds_a_unit[:, None]
-        at += start[:, None]
-        return Lifetimes(at, self.p, start + self.horizon * seconds_a_unit)
-
-    def ended_by(self, points: Floats) -> Floats:
-        """(life, point): the chance that it has ended by then."""
-        chances = np.empty((len(self.at), points.size))
-        for first in range(0, len(self.at), _LIVES_AT_ONCE):
-            some = slice(first, first + _LIVES_AT_ONCE)
-            chances[some] = _interpolate_rows(points, self.at[some], self.p[some])
-        return chances
+    def ended_by(self, points: Floats, which: Mask) -> Iterator[Floats]:
+        """(life, point): the chance that it has ended by then, for some lives at a time."""
+        rows = np.flatnonzero(which)
+        for some in np.split(rows, range(_LIVES_AT_ONCE, rows.size, _LIVES_AT_ONCE)):
+            spans = (points - self.start[some, None]) / self.scale[some, None]
+            yield _interpolate_rows(spans, self.rul[some], self.p[some]) if some.size else spans
 
 
-def _interpolate_rows(points: Floats, x: Floats, y: Floats) -> Floats:
+def _interpolate_rows(x: Floats, known_x: Floats, known_y: Floats) -> Floats:
     """`np.interp` with `left=0` for every row, in one call: row i is mapped onto 2i to 2i + 1."""
-    start, offset = x[:, :1].astype(float), 2.0 * np.arange(len(x))[:, None]
-    scale = 1 / np.maximum(x[:, -1:] - start, 1e-9)
-    knots = (x - start) * scale + offset
+    needed = max(2, 1 + (known_x <= x.max(axis=1, keepdims=True)).any(axis=0).sum())
+    known_x, known_y = known_x[:, :needed].astype(float), known_y[:, :needed]
+    first, offset = known_x[:, :1], 2.0 * np.arange(len(x))[:, None]
+    scale = 1 / np.maximum(known_x[:, -1:] - first, 1e-9)
+    knots = (known_x - first) * scale + offset
     knots[:, -1:] = offset + 1
-    asked = (points - start) * scale
-    found: Floats = np.interp(asked.clip(0, 1) + offset, knots.ravel(), y.ravel())
+    asked = (x - first) * scale
+    found: Floats = np.interp(asked.clip(0, 1) + offset, knots.ravel(), known_y.ravel())
     return found * (asked >= 0)
 
 
@@ -69,19 +70,20 @@ class FirstFailure:
     """The earliest end among several lives."""
 
     def __init__(self, lives: Lifetimes) -> None:
-        earliest = lives.at[:, 0].astype(float)
-        start, end = earliest.min(), _latest_first_failure(lives)
+        self._lives, earliest = lives, lives.at(lives.rul[:, 0])
+        start = earliest.min()
+        end = max(start, _latest_first_failure(lives))
         fewest, most = _GRID_POINTS
         # The first of many ends long before most do, so narrow the grid to where it happens.
         for _ in range(_MOST_NARROWINGS):
-            self._at_risk = earliest <= max(start, end)
-            at_risk = lives if self._at_risk.all() else lives.select(self._at_risk)
-            size = min(max(_MOST_EVALUATIONS // len(at_risk.at), fewest), most)
-            self._grid = np.linspace(start, max(start, end), size)
-            self._own_hazards = _hazard(at_risk.ended_by(self._grid))
-            self._hazard = self._own_hazards.sum(axis=0)
+            self._at_risk = earliest <= end
+            size = min(max(_MOST_EVALUATIONS // self._at_risk.sum(), fewest), most)
+            # The hazard bends where many members' risks begin.
+            bends = np.quantile(earliest[self._at_risk], [0.01, 0.1, 0.5])
+            self._grid = np.sort([*np.linspace(start, end, size), *bends])
+            self._hazard = np.sum([each.sum(axis=0) for each in self._own_hazards()], axis=0)
             certain = int(self._hazard.searchsorted(_CERTAIN_HAZARD))
-            if certain > size // 2 or end <= start:
+            if certain == self._grid.size or self._grid[certain] >= (start + end) / 2:
                 break
             end = self._grid[certain]
 
@@ -99,20 +101,28 @@ class FirstFailure:
         steps = np.diff(self._hazard, prepend=0.0)
         failures = np.diff(-np.expm1(-self._hazard), prepend=0.0)
         weights = failures / np.maximum(steps, _LEAST_SURVIVAL)
-        chances = np.zeros(self._at_risk.size)
         # Summing by parts spares a difference for every member.
-        chances[self._at_risk] = np.einsum("ij,j", self._own_hazards, -np.diff(weights, append=0.0))
+        by_parts, chances = -np.diff(weights, append=0.0), np.zeros(self._at_risk.size)
+        shares = [(each * by_parts).sum(axis=1) for each in self._own_hazards()]
+        chances[self._at_risk] = np.concatenate(shares)
         return chances
+
+    def _own_hazards(self) -> Iterator[Floats]:
+        return map(_hazard, self._lives.ended_by(self._grid, self._at_risk))
 
 
 def _latest_first_failure(lives: Lifetimes) -> float:
     """By then one life has all but surely ended, or nothing more is known of one."""
-    last = lives.at[:, -1]
-    known_until = np.where(lives.p[:, -1] >= 1, last, lives.horizon).min()
-    # Each life's second point alone gives a lower bound of the hazard, which is cheap to sum.
-    order = lives.at[:, 1].argsort()
-    enough = order[_hazard(lives.p[order, 1]).cumsum() >= _CERTAIN_HAZARD][:1]
-    return float(min(last.max(), known_until, *lives.at[enough, 1]))
+    first, second, last = (lives.at(lives.rul[:, point]) for point in (0, 1, -1))
+    known_until = np.where(lives.p[:, -1] >= 1, last, lives.at(lives.horizon)).min()
+    low, high = first.min(), min(last.max(), known_until)
+    # The hazard is at least the sum of the chances. Bisect on that, from each life's first step.
+    p, width = lives.p[:, 1].astype(float), np.maximum(second - first, 1e-9)
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        certain = (p * ((middle - first) / width).clip(0, 1)).sum() >= _CERTAIN_HAZARD
+        low, high = (low, middle) if certain else (middle, high)
+    return float(high)
 
 
 def count_interval(chances: Floats) -> tuple[int, int]:
