@@ -2,6 +2,7 @@
 
 import json
 from contextlib import closing
+from itertools import permutations
 
 import pytest
 
@@ -9,7 +10,8 @@ from fadecast.daemon.ingest.batch import BatchWriter, Submission
 from fadecast.daemon.ingest.battery_log import BatteryLog, NotFoundError, Rules
 from fadecast.daemon.metrics import Metrics
 from fadecast.daemon.profiles import Profiles
-from fadecast.engine.readings import Reading
+from fadecast.engine.forecaster import Forecaster, inspect
+from fadecast.engine.readings import Reading, Settings, sent_value
 from fadecast.errors import FadecastError, RejectedError
 from fadecast.messages import Charge, SettingsChange
 from fadecast.store import migrations
@@ -26,7 +28,8 @@ def at(cycle, capacity_ah=1.0, **more):
 class Books:
     def __init__(self, store, max_batteries=1000, max_readings=1000):
         self.store = store
-        self.writer = BatchWriter(store, Rules(PROFILES, max_readings), max_batteries, Metrics())
+        rules = Rules(PROFILES, max_readings)
+        self.writer = BatchWriter(store, rules, max_batteries, Metrics())
 
     def send(self, *contents, battery="a", retained=False):
         """Commits the messages as one batch, and returns their rejection codes."""
@@ -218,3 +221,62 @@ def test_a_damaged_file_names_the_mend(tmp_path):
     (tmp_path / "db").write_bytes(b"not a database" * 100)
     with closing(connect(tmp_path / "db")) as database, pytest.raises(StoreError, match="backup"):
         migrations.prepare(database)
+
+
+def test_an_array_that_meets_an_unexpected_error_leaves_nothing(books, monkeypatch):
+    def fail_at_three(measurement):
+        return 1 / 0 if measurement.cycle == 3 else sent_value(measurement)
+
+    monkeypatch.setattr("fadecast.daemon.ingest.battery_log.sent_value", fail_at_three)
+    array = [at(1, 0.9), at(2, group="pack"), at(3)]
+    assert books.send(at(1), array, at(4)) == [None, "bad_field", None]
+    assert (books.held, books.head.settings.group, books.head.revision) == ({1: 1, 4: 1}, None, 2)
+
+
+def test_a_charge_that_comes_with_a_capacity_is_kept(books):
+    charge = {"voltage_v": [3.1, 4.2], "current_a": [1, 0], "temperature_c": [20, 21]}
+    books.send(at(1, charge=charge))
+    assert books.store.log.readings("a", 1) == [Reading(1, 1.0, charge=Charge(**charge))]
+
+
+def test_each_setting_is_that_of_the_greatest_age_in_any_order(store):
+    stream = [
+        at(1, rated_ah=1.1, eol_ah=0.7, group="first"),
+        at(2, rated_ah=1.2, eol_percent=70),
+        at(3, rated_ah=1.1, warn_within=9),
+        at(4, eol_ah=0.8),
+    ]
+    wanted = Settings("generic", "cycle", rated_ah=1.1, eol_ah=0.8, group="first", warn_within=9)
+    books = Books(store)
+    for number, order in enumerate(permutations(stream)):
+        forecaster = Forecaster("generic")
+        for measurement in [*order, order[0]]:
+            books.send(measurement, battery=f"b{number}")
+            forecaster.update(measurement)
+        assert store.log.heads([f"b{number}"])[f"b{number}"].settings == wanted
+        assert inspect(forecaster)[0].settings == wanted
+
+
+def test_a_patch_holds_against_late_measurements_but_not_against_new_ones(books):
+    books.send(at(1), at(5))
+    books.patch(group="patched", rated_ah=None)
+    books.send(at(3, group="late", rated_ah=2, warn_within=7))
+    assert books.head.settings == Settings("generic", "cycle", group="patched", warn_within=7)
+    books.send(at(6, group="new"))
+    assert books.head.settings.group == "new"
+
+
+def test_a_deleted_reading_no_longer_holds_its_settings_against_others(books):
+    books.send(at(1), at(9000, group="wild"))
+    books.delete(9000)
+    books.send(at(2, group="meant"))
+    assert books.head.settings.group == "meant"
+
+
+def test_a_removal_leaves_one_row_of_the_log(books):
+    books.send([at(cycle) for cycle in range(100)])
+    books.writer.edit("a", BatteryLog.remove)
+    assert books.store.database.run("SELECT count(*) FROM log") == [(1,)]
+    books.send(at(1, 0.9))
+    books.send(at(50), at(100), retained=True)
+    assert books.held == {1: 0.9, 100: 1.0}

@@ -10,7 +10,7 @@ from fadecast.store.records import Calendar, Listed, Page, Query, Snapshot, Sort
 
 _MOST_URGENT_FIRST = ("end_of_life", "warning", "ok", "learning")
 _BEYOND_ANY_HORIZON = 1e11
-_REMOVAL_REPEATED_FOR_S = 86_400
+REMOVAL_REPEATED_FOR_S = 86_400
 _SORT_COLUMNS: dict[Sort, str] = {
     "urgency": "urgency",
     "name": "name",
@@ -82,7 +82,7 @@ class Forecasts:
 
     def retained(self, after: str, most: int) -> list[str]:
         """Batteries whose retained forecast a broker may have lost, or brought back."""
-        recently = time.time() - _REMOVAL_REPEATED_FOR_S
+        recently = time.time() - REMOVAL_REPEATED_FOR_S
         return self._names("(readings > 0 OR seen_at > ?)", after, most, recently)
 
     def page(self, query: Query) -> Page:

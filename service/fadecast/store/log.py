@@ -1,17 +1,21 @@
 """The truth: each battery's head, and the log of its measurements, corrections and deletions."""
 
-import json
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict
 from functools import lru_cache
 
+from pydantic_core import from_json, to_json
+
 from fadecast.engine.readings import Reading, Settings, Slot
 from fadecast.messages import Charge
+from fadecast.store import schema
 from fadecast.store.database import Database, Row
-from fadecast.store.records import Entry, Head
+from fadecast.store.notes import Notes
+from fadecast.store.records import BELOW_EVERY_SLOT, Entry, Head
 
 _STANDING = (
-    "revision, entries, readings, top_clocked, top_slot, newest_age, newest_time, shifted, seen_at"
+    "revision, entries, readings, top_clocked, top_slot, newest_age, newest_time, shifted, "
+    "seen_at, set_at"
 )
 _SET_STANDING = ", ".join(f"{column} = ?" for column in _STANDING.split(", "))
 _HEAD = (
@@ -22,19 +26,10 @@ _READING = "age, capacity_ah, soh_percent, time, clocked, rest_s, charge, more"
 # A field that `Reading` or `Settings` gains is stored as JSON, with no change here.
 _READING_COLUMNS = 7
 _MORE_FIELDS = Reading._fields[_READING_COLUMNS:]
-_FIRST_SETTINGS = frozenset(
-    (
-        "profile",
-        "unit",
-        "rated_ah",
-        "eol_ah",
-        "eol_percent",
-        "in_service",
-        "group",
-        "age_offset",
-        "warn_within",
-    )
-)
+_FIRST_SETTINGS = {"profile", "unit", "rated_ah", "eol_ah", "eol_percent", "in_service", "group"}
+_FIRST_SETTINGS |= {"age_offset", "warn_within"}
+_REMOVED = "entries = 0 AND published_revision = revision AND seen_at < ?"
+_REVISION_FLOOR = "revision floor"
 _IN_ORDER = "ORDER BY clocked, slot, number"
 
 
@@ -102,10 +97,14 @@ class Log:
         self._database.run_each(
             f"INSERT INTO batteries (name, settings, more_settings, profile, group_name, "
             f"{_STANDING}) "
-            "VALUES (?, ?, ?, ?, ?, 0, 0, 0, 0, 0, NULL, NULL, 0, 0) ON CONFLICT (name) DO UPDATE "
+            "VALUES (?, ?, ?, ?, ?, 0, 0, 0, 0, 0, NULL, NULL, 0, 0, NULL) "
+            "ON CONFLICT (name) DO UPDATE "
             "SET settings = excluded.settings, more_settings = excluded.more_settings, "
             "profile = excluded.profile, group_name = excluded.group_name",
-            [(h.name, *_to_json(h.settings), h.settings.profile, h.settings.group) for h in heads],
+            [
+                (h.name, *_settings_row(h.settings), h.settings.profile, h.settings.group)
+                for h in heads
+            ],
         )
 
     def save_heads(self, heads: Sequence[Head]) -> None:
@@ -113,18 +112,40 @@ class Log:
             f"UPDATE batteries SET {_SET_STANDING} WHERE name = ?", [_head_row(h) for h in heads]
         )
 
-    def erase(self, battery: str) -> None:
-        """Leaves only a mark in each slot, so that a retained message cannot fill it again."""
+    def erase(self, head: Head) -> None:
+        """Leaves only a mark, of the number 0, in the highest slot that the battery reached."""
         run = self._database.run
-        run(
-            "INSERT INTO log (battery, clocked, slot, number, arrived_at) "
-            "SELECT DISTINCT battery, clocked, slot, 0, 0 FROM log WHERE battery = ? "
-            "ON CONFLICT DO NOTHING",
-            battery,
-        )
-        run("DELETE FROM log WHERE battery = ? AND number > 0", battery)
-        run("UPDATE batteries SET published_status = NULL, age = NULL WHERE name = ?", battery)
-        run("DELETE FROM past_forecasts WHERE battery = ?", battery)
+        run("DELETE FROM log WHERE battery = ?", head.name)
+        sql = "INSERT INTO log (battery, clocked, slot, number, arrived_at) VALUES (?, ?, ?, 0, 0)"
+        run(sql, head.name, *_columns(head.top))
+        run("UPDATE batteries SET published_status = NULL, age = NULL WHERE name = ?", head.name)
+        run("DELETE FROM past_forecasts WHERE battery = ?", head.name)
+
+    def erased_up_to(self, battery: str) -> Slot:
+        sql = "SELECT clocked, slot FROM log WHERE battery = ? AND number = 0"
+        marks = [(bool(clocked), slot) for clocked, slot in self._database.run(sql, battery)]
+        return max(marks, default=BELOW_EVERY_SLOT)
+
+    def removed(self, before: float, most: int) -> list[str]:
+        """Batteries that were removed before this time, and whose removal is published."""
+        sql = f"SELECT name FROM batteries WHERE {_REMOVED} LIMIT ?"
+        return [name for (name,) in self._database.run(sql, before, most)]
+
+    def purge(self, names: Collection[str], before: float) -> None:
+        """Deletes every row of those that `removed` would still give."""
+        among, value = self._database.among(names)
+        where = f"FROM batteries WHERE {_REMOVED} AND name {among}"
+        purged = self._database.run(f"SELECT name, revision {where}", before, value)
+        self._database.run(f"DELETE {where}", before, value)
+        for table in schema.BATTERY_TABLES:
+            sql = f"DELETE FROM {table} WHERE battery = ?"
+            self._database.run_each(sql, [(name,) for name, _ in purged])
+        floor = max([self.revision_floor(), *(revision for _, revision in purged)])
+        Notes(self._database).save({_REVISION_FLOOR: str(floor)})
+
+    def revision_floor(self) -> int:
+        """Where a new battery starts, so that a name that is used again repeats no revision."""
+        return int(Notes(self._database).get(_REVISION_FLOOR) or 0)
 
     def settings_in_use(self) -> list[tuple[Settings, str]]:
         """Every distinct set of settings, with one battery that has it."""
@@ -132,7 +153,7 @@ class Log:
             "SELECT settings, more_settings, min(name) FROM batteries WHERE entries > 0 "
             "GROUP BY settings, more_settings"
         )
-        return [(_from_json(settings, more), name) for settings, more, name in rows]
+        return [(_settings(settings, more), name) for settings, more, name in rows]
 
     def revise_all(self, profile: str) -> None:
         sql = "UPDATE batteries SET revision = revision + 1 WHERE profile = ? AND readings > 0"
@@ -140,7 +161,7 @@ class Log:
 
 
 @lru_cache(maxsize=4096)
-def _to_json(settings: Settings) -> tuple[str | None, str | None]:
+def _settings_row(settings: Settings) -> tuple[str | None, str | None]:
     """Those that version 1 of the store knew, and the others."""
     given = {name: value for name, value in asdict(settings).items() if value is not None}
     more = {name: given.pop(name) for name in list(given) if name not in _FIRST_SETTINGS}
@@ -148,12 +169,12 @@ def _to_json(settings: Settings) -> tuple[str | None, str | None]:
 
 
 @lru_cache(maxsize=4096)
-def _from_json(first: str, more: str | None) -> Settings:
-    return Settings(**json.loads(first), **json.loads(more or "{}"))
+def _settings(first: str, more: str | None) -> Settings:
+    return Settings(**from_json(first), **from_json(more or "{}"))
 
 
 def _json(values: Mapping[str, object]) -> str | None:
-    return json.dumps(values, separators=(",", ":")) if values else None
+    return to_json(values).decode() if values else None
 
 
 def _columns(slot: Slot) -> tuple[int, float]:
@@ -161,26 +182,25 @@ def _columns(slot: Slot) -> tuple[int, float]:
 
 
 def _head(row: Row) -> Head:
-    name, first, more, revision, entries, readings, clocked, slot, age, time, shifted, *rest = row
-    newest = None if age is None else Reading(age, time=time)
-    top = (bool(clocked), slot)
+    clocked, slot, age, time, shifted, seen_at, set_at = row[6:13]
     return Head(
-        name,
-        _from_json(first, more),
-        revision,
-        entries,
-        readings,
-        top,
-        newest,
+        row[0],
+        _settings(row[1], row[2]),
+        *row[3:6],
+        (bool(clocked), slot),
+        None if age is None else Reading(age, time=time),
         bool(shifted),
-        *rest,
+        seen_at,
+        {name: tuple(at) for name, at in from_json(set_at).items()} if set_at else {},
+        *row[13:],
     )
 
 
 def _head_row(head: Head) -> Row:
     newest = (head.newest.age, head.newest.time) if head.newest else (None, None)
     counts = (head.revision, head.entries, head.readings)
-    return (*counts, *_columns(head.top), *newest, int(head.shifted), head.seen_at, head.name)
+    rest = (int(head.shifted), head.seen_at, _json(head.set_at), head.name)
+    return (*counts, *_columns(head.top), *newest, *rest)
 
 
 def _reading(row: Row) -> Reading | None:
@@ -189,7 +209,7 @@ def _reading(row: Row) -> Reading | None:
         return None
     charge = charge and Charge.model_validate_json(charge)
     reading = Reading(age, capacity_ah, soh_percent, time, bool(clocked), rest_s, charge)
-    return reading._replace(**json.loads(more)) if more else reading
+    return reading._replace(**from_json(more)) if more else reading
 
 
 def _entry_row(battery: str, entry: Entry) -> Row:

@@ -1,8 +1,9 @@
 """What goes into the store and what comes out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
+from fadecast.engine.changes import SetAt
 from fadecast.engine.readings import Reading, Settings, Slot
 from fadecast.errors import FadecastError
 from fadecast.messages import Forecast
@@ -19,7 +20,7 @@ class StoreError(FadecastError):
 
 @dataclass(slots=True)
 class Head:
-    """Where one battery's log stands. It outlives a removal, so that revisions never go back."""
+    """Where one battery's log stands. It outlives a removal by a day."""
 
     name: str
     settings: Settings
@@ -32,6 +33,7 @@ class Head:
     shifted: bool = False
     """An age offset was ever set, so the same measurement may sit in another slot."""
     seen_at: float = 0.0
+    set_at: SetAt = field(default_factory=dict)
     forecast_revision: int = 0
     published_revision: int = 0
     published_status: str | None = None

@@ -8,7 +8,7 @@ from fadecast.store.forecasts import Forecasts
 
 _SCAN_PAGE = 512
 _EVERY_S = 0.25
-_PAUSE_AFTER_REFUSAL_S = 5.0
+_LONGEST_PAUSE_S = 5.0
 
 
 class _Scan:
@@ -18,13 +18,14 @@ class _Scan:
         self._find = find
         self._page: list[str] = []
         self._after: str | None = None
+        self.started_at = 0.0
 
     @property
     def running(self) -> bool:
         return bool(self._page) or self._after is not None
 
     def start(self) -> None:
-        self._page, self._after = [], ""
+        self._page, self._after, self.started_at = [], "", time.monotonic()
 
     def take(self, most: int) -> list[str]:
         if not self._page and self._after is not None:
@@ -48,15 +49,19 @@ class CatchUp:
         self._everything.start()
 
     def pause(self) -> None:
-        self._scan_at = time.monotonic() + _PAUSE_AFTER_REFUSAL_S
+        self._scan_at = time.monotonic() + _LONGEST_PAUSE_S
 
-    def take(self, most: int, busy: bool) -> tuple[list[str], list[str]]:
-        """Batteries that are unpublished, and batteries to send even if they are published."""
+    def take(self, most: int, busy: bool) -> list[tuple[str, bool]]:
+        """Batteries, each with whether to send it even if it counts as published."""
         now = time.monotonic()
         if busy and now < self._overdue_at:
-            return [], []
+            return []
         self._overdue_at = now + _EVERY_S
         if not self._unpublished.running and now >= self._scan_at:
             self._unpublished.start()
-            self._scan_at = now + _EVERY_S
-        return self._unpublished.take(most), self._everything.take(most)
+        if self._unpublished.running:
+            # What it finds may stay unpublished, so a long scan is followed by a long pause.
+            pause_s = min(4 * (now - self._unpublished.started_at), _LONGEST_PAUSE_S)
+            self._scan_at = max(self._scan_at, now + max(_EVERY_S, pause_s))
+        unpublished = [(battery, False) for battery in self._unpublished.take(most)]
+        return unpublished + [(battery, True) for battery in self._everything.take(most)]

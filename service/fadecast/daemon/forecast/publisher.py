@@ -5,12 +5,12 @@ revision marked as published and the claim released, so any instance can finish 
 """
 
 import time
-from collections import OrderedDict
 from functools import partial
 
 from fadecast.daemon.extension_host import ExtensionHost
 from fadecast.daemon.forecast.cache import FilterCache, Result
 from fadecast.daemon.forecast.catch_up import CatchUp
+from fadecast.daemon.forecast.schedule import Job, Schedule, Stage
 from fadecast.daemon.metrics import Metrics
 from fadecast.daemon.mqtt.sender import Sender
 from fadecast.daemon.mqtt.topics import Topics
@@ -20,7 +20,8 @@ from fadecast.store.records import Head
 from fadecast.store.store import Store
 
 _ROUND = 16  # batteries between two looks for new messages
-_MOST_CLAIMED = 128
+_MOST_ACTIVE = 128
+_MARK_WITHIN_S = 0.1
 _ALARMING = ("warning", "end_of_life")
 
 
@@ -37,40 +38,35 @@ class Publisher:
         self._store, self._cache, self._profiles = store, cache, profiles
         self._topics, self._extensions, self._metrics = topics, extensions, metrics
         self._sender: Sender | None = None
-        # Batteries by the stage that they are at, each with the time that its news arrived.
-        self._due: OrderedDict[str, float | None] = OrderedDict()
-        self._too_long: OrderedDict[str, float | None] = OrderedDict()
-        self._claimed: dict[str, float | None] = {}
-        self._due_again: dict[str, float | None] = {}
-        self._in_flight: set[str] = set()
-        self._marks: list[tuple[int, str | None, str]] = []
-        self._finished: list[str] = []
+        self._schedule = Schedule()
         self._catch_up = CatchUp(store.forecasts)
+        self._mark_at = 0.0
 
     @property
     def has_work(self) -> bool:
-        return bool(self._finished) or (
-            len(self._claimed) < _MOST_CLAIMED
+        schedule = self._schedule
+        return self._must_settle() or (
+            len(schedule.active) < _MOST_ACTIVE
             and bool(
-                self._due
-                or (self._too_long and self._cache.has_room)
-                or (self._catch_up.running and self._sender and not self._in_flight)
+                schedule.quick
+                or (schedule.slow and self._cache.has_room)
+                or (self._catch_up.running and self._sender and not self._at(Stage.SENT))
             )
         )
 
     @property
     def idle(self) -> bool:
-        return not (self._due or self._too_long or self._claimed)
+        return not (self._schedule.quick or self._schedule.slow or self._schedule.active)
 
     def changed(self, battery: str, arrived: float | None) -> None:
-        (self._due_again if battery in self._claimed else self._due).setdefault(battery, arrived)
+        self._schedule.add(battery, arrived)
 
     def use(self, sender: Sender | None) -> None:
         """A new connection may be to a broker that forgot everything, so all is sent again."""
         if sender is not self._sender:
             self._sender = sender
-            self._finished += self._in_flight
-            self._in_flight.clear()
+            for job in self._at(Stage.SENT):
+                job.stage = Stage.DONE
             self.republish()
 
     def republish(self) -> None:
@@ -78,123 +74,131 @@ class Publisher:
 
     def work(self) -> None:
         """One short round."""
-        self._settle()
+        if self._must_settle():
+            self._save([])
         results = self._cache.finished()
-        wanted, again = self._next()
-        claimed = self._store.database.claim(wanted)
-        self._claimed |= {name: wanted[name] for name in claimed}
-        for head in self._heads(claimed):
-            if result := self._begin(head, head.name in again):
+        for job, head in self._claim(self._next()):
+            if result := self._begin(job, head):
                 results.append(result)
-        self._save(results)
+        if results:
+            self._save(results)
         for head, computed in results:
+            job = self._schedule.active[head.name]
             if computed is not None:
-                self._send(head, computed.json, computed.forecast)
+                self._send(job, head, computed.json, computed.forecast)
             elif head.readings:
-                self._land(head, head.published_status, True)  # failed: retried at its next change
+                self._store.database.release([head.name])
+                self._schedule.fail(job)
             else:
-                self._send(head, "", None)
+                self._send(job, head, "", None)
 
-    def _next(self) -> tuple[dict[str, float | None], list[str]]:
-        """The batteries to take up, and those of them to send even if they count as published."""
-        wanted: dict[str, float | None] = {}
-        if len(self._claimed) >= _MOST_CLAIMED:
-            return wanted, []
-        if self._too_long and self._cache.has_room:
-            wanted.update([self._too_long.popitem(last=False)])
-        while self._due and len(wanted) < _ROUND:
-            wanted.update([self._due.popitem(last=False)])
-        again: list[str] = []
-        if self._sender is not None:
-            left, again = self._catch_up.take(_ROUND, busy=bool(wanted or self._in_flight))
-            wanted |= {n: None for n in left + again if n not in wanted and n not in self._too_long}
-        for name in wanted.keys() & self._claimed.keys():
-            self.changed(name, wanted.pop(name))
-        return wanted, again
+    def _at(self, stage: Stage) -> list[Job]:
+        return [job for job in self._schedule.active.values() if job.stage is stage]
 
-    def _heads(self, claimed: list[str]) -> list[Head]:
-        if not claimed:
+    def _must_settle(self) -> bool:
+        """Finished jobs wait to share the next forecast's commit, unless they hold up others."""
+        done = self._at(Stage.DONE)
+        return bool(done) and (
+            self._store.database.shared
+            or len(self._schedule.active) >= _MOST_ACTIVE
+            or time.monotonic() >= self._mark_at
+            or any(job.successor or not job.published for job in done)
+        )
+
+    def _next(self) -> list[Job]:
+        schedule = self._schedule
+        if len(schedule.active) >= _MOST_ACTIVE:
             return []
-        heads = self._store.log.heads(claimed)
-        if self._store.database.shared:
-            # Read after the heads, so that no revision for a newer profile can slip through.
-            superseded = self._profiles.superseded(self._store)
-            heads = {n: h for n, h in heads.items() if h.settings.profile not in superseded}
-        self._finished += [name for name in claimed if name not in heads]
-        return list(heads.values())
+        if self._sender is not None:
+            busy = bool(schedule.quick or self._at(Stage.SENT))
+            for battery, resend in self._catch_up.take(_ROUND, busy):
+                schedule.add(battery, None, resend)
+        slow = schedule.take(schedule.slow, 1) if schedule.slow and self._cache.has_room else []
+        return slow + schedule.take(schedule.quick, _ROUND)
 
-    def _begin(self, head: Head, again: bool) -> Result | None:
+    def _claim(self, jobs: list[Job]) -> list[tuple[Job, Head]]:
+        """Those that no other instance is working on, and whose profile is this one's to serve."""
+        if not jobs:
+            return []
+        store = self._store
+        claimed = store.database.claim([job.battery for job in jobs])
+        heads = store.log.heads(claimed)
+        if store.database.shared:
+            # Read after the heads, so that no revision for a newer profile can slip through.
+            superseded = self._profiles.superseded(store)
+            heads = {n: h for n, h in heads.items() if h.settings.profile not in superseded}
+        store.database.release([name for name in claimed if name not in heads])
+        for job in jobs:
+            if job.battery not in heads:
+                self._schedule.end(job)
+        return [(job, heads[job.battery]) for job in jobs if job.battery in heads]
+
+    def _begin(self, job: Job, head: Head) -> Result | None:
         """Returns a result to save and send, unless the battery needs none or needs longer."""
-        if head.published_revision == head.revision and not again:
-            self._finished.append(head.name)
+        if head.published_revision == head.revision and not job.resend:
+            job.stage = Stage.DONE
         elif not head.readings:
             return head, None
         elif head.forecast_revision == head.revision and (
             saved := self._store.forecasts.get(head.name)
         ):
-            self._send(head, saved.model_dump_json(), saved)
+            self._send(job, head, saved.model_dump_json(), saved)
         elif result := self._cache.now(self._store, head):
             return result
         elif self._cache.has_room:
             self._cache.later(head)
         else:
-            self._too_long.setdefault(head.name, self._claimed[head.name])
-            self._finished.append(head.name)
+            self._store.database.release([head.name])
+            self._schedule.postpone(job)
         return None
 
     def _save(self, results: list[Result]) -> None:
-        if not results:
-            return
-        forecasts, computed = self._store.forecasts, [each for _, each in results if each]
-        with self._store.database.writing([head.name for head, _ in results], durable=False):
-            forecasts.save([(c.forecast, c.json, c.filter.battery.calendar) for c in computed])
-            forecasts.save_snapshots(
-                [(c.forecast.battery, c.snapshot) for c in computed if c.snapshot]
-            )
-            for head, _ in results:
-                if not head.readings:
-                    forecasts.clear(head.name, head.revision)
-                    self._cache.forget(head.name)
+        """Commits new forecasts, and marks and releases the jobs that are done."""
+        database, forecasts = self._store.database, self._store.forecasts
+        done = self._at(Stage.DONE)
+        marks = [(*job.published, job.battery) for job in done if job.published]
+        if names := [head.name for head, _ in results] + [battery for *_, battery in marks]:
+            computed = [each for _, each in results if each]
+            with database.writing(names, durable=False):
+                forecasts.mark_published(marks)
+                forecasts.save([(c.forecast, c.json, c.filter.battery.calendar) for c in computed])
+                forecasts.save_snapshots(
+                    [(c.forecast.battery, c.snapshot) for c in computed if c.snapshot]
+                )
+                for head, _ in results:
+                    if not head.readings:
+                        forecasts.clear(head.name, head.revision)
+                        self._cache.forget(head.name)
+        database.release([job.battery for job in done])
+        for job in done:
+            self._schedule.end(job)
+        self._mark_at = time.monotonic() + _MARK_WITHIN_S
 
-    def _send(self, head: Head, json: str, forecast: Forecast | None) -> None:
+    def _send(self, job: Job, head: Head, json: str, forecast: Forecast | None) -> None:
         if self._sender is None:
-            self._finished.append(head.name)
+            job.stage = Stage.DONE
             return
         name, status = head.name, forecast.status if forecast else None
-        self._in_flight.add(name)
-        landed = partial(self._land, head, status)
+        job.stage, answered = Stage.SENT, partial(self._answered, job, head, status)
         alert = _alert(head, status)
-        if forecast is None:
-            # First, or Home Assistant would try to read the empty forecast into its sensors.
+        if forecast is None:  # Home Assistant must drop its sensors before their state is empty.
             self._extensions.announce(name, None)
-        self._sender.publish(self._topics.of(name, "rul"), json, True, None if alert else landed)
+        self._sender.publish(self._topics.of(name, "rul"), json, True, None if alert else answered)
         if alert:
-            self._sender.publish(self._topics.of(name, "alert"), alert, False, landed)
-        if (arrived := self._claimed[name]) is not None:
-            self._metrics.latency_seconds.observe(time.monotonic() - arrived)
+            self._sender.publish(self._topics.of(name, "alert"), alert, False, answered)
+        if job.arrived is not None:
+            self._metrics.latency_seconds.observe(time.monotonic() - job.arrived)
         if forecast is not None:
             self._extensions.announce(name, forecast)
 
-    def _land(self, head: Head, status: str | None, taken: bool) -> None:
-        if head.name in self._in_flight:
-            self._in_flight.remove(head.name)
-            self._metrics.published.inc(taken)
-        self._finished.append(head.name)
+    def _answered(self, job: Job, head: Head, status: str | None, taken: bool) -> None:
+        job.stage = Stage.DONE
         if not taken:
             self._catch_up.pause()
-        elif head.published_revision != head.revision or head.published_status != status:
-            self._marks.append((head.revision, status, head.name))
-
-    def _settle(self) -> None:
-        if self._marks:
-            with self._store.database.writing([name for *_, name in self._marks], durable=False):
-                self._store.forecasts.mark_published(self._marks)
-        self._store.database.release(self._finished)
-        for name in self._finished:
-            del self._claimed[name]
-            if name in self._due_again:
-                self.changed(name, self._due_again.pop(name))
-        self._marks, self._finished = [], []
+            return
+        self._metrics.published.inc()
+        if (head.published_revision, head.published_status) != (head.revision, status):
+            job.published = head.revision, status
 
 
 def _alert(head: Head, status: str | None) -> str | None:

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from fadecast.daemon.ingest.battery_log import BatteryLog, Rules
 from fadecast.daemon.metrics import Metrics
@@ -83,9 +83,15 @@ class BatchWriter:
         """A battery_log for each battery, and the settings of those that are stored."""
         log, now, new = self._store.log, time.time(), self._rules.profiles.new_settings
         heads = log.heads(names)
-        battery_logs = {
-            n: BatteryLog(log, heads.get(n) or Head(n, new), self._rules, now) for n in names
-        }
+        floor = log.revision_floor() if len(heads) < len(names) else 0
+        battery_logs = {}
+        for name in names:
+            head = heads.get(name)
+            if head is None:
+                head = Head(name, new, floor)
+            elif not head.entries:  # It was removed, maybe under another default profile.
+                head = replace(head, settings=new)
+            battery_logs[name] = BatteryLog(log, head, self._rules, now)
         return battery_logs, {name: head.settings for name, head in heads.items()}
 
     def _take(self, battery_log: BatteryLog, submission: Submission) -> None:
@@ -123,7 +129,7 @@ class BatchWriter:
     def _save(
         self, battery_logs: Iterable[BatteryLog], stored_settings: dict[str, Settings]
     ) -> None:
-        kept = [battery_log for battery_log in battery_logs if battery_log.head.revision]
+        kept = [each for each in battery_logs if each.added or each.head.name in stored_settings]
         heads = [battery_log.head for battery_log in kept]
         log = self._store.log
         log.save_settings([head for head in heads if _differs(head, stored_settings)])

@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 from fadecast.daemon.profiles import Profiles
+from fadecast.engine.changes import decide, named_in
+from fadecast.engine.profile import Profile
 from fadecast.engine.readings import (
     Reading,
     Settings,
     Slot,
-    admit,
     check_settings,
     first_day,
     newer_of,
@@ -66,14 +66,16 @@ class BatteryLog:
         self._check_exists()
         settings = self.head.settings.changed(change, null_clears=True)
         settings = self._rules.profiles.follow(self.head.settings, settings, change)
-        check_settings(settings, self._rules.profiles.of(settings))
+        check_settings(settings, self._profile_of(settings))
         if settings != self.head.settings:
-            self._check_profile_change(settings)
             self._revise(settings)
+        # It holds against any measurement that is older than the newest, and comes late.
+        named = named_in(change, null_clears=True)
+        self.head.set_at = {**self.head.set_at, **dict.fromkeys(named, self._highest_held())}
 
     def remove_reading(self, age: float) -> None:
         self._check_exists()
-        readings = self._readings()
+        readings = self.readings()
         origin = first_day(readings, self.head.settings)
         wrong = [r for r in readings if math.isclose(r.age_from(origin), age, abs_tol=1e-6)]
         if not wrong:
@@ -84,63 +86,90 @@ class BatteryLog:
             self.head.revision += 1
             self.head.readings -= 1
             self._add(reading.slot, self.head.revision, None, None, None)
-        self.head.newest = reduce(newer_of, self._readings(), None)
+        self.head.newest = reduce(newer_of, self.readings(), None)
+        highest = self._highest_held()
+        self.head.set_at = {name: min(at, highest) for name, at in self.head.set_at.items()}
 
     def remove(self) -> None:
         self._check_exists()
-        self._log.erase(self.head.name)
+        self._log.erase(self.head)
         name, revision, top = self.head.name, self.head.revision + 1, self.head.top
         self.head = Head(name, self._rules.profiles.new_settings, revision, top=top)
         self.head.seen_at = self._now
 
+    def settings_after(self, measurement: Measurement) -> tuple[Settings, Profile]:
+        before = self.head.settings
+        settings = self._rules.profiles.follow(before, before.changed(measurement), measurement)
+        return settings, self._profile_of(settings)
+
+    def held_in(self, slot: Slot) -> Reading | None:
+        entries = self._entries_in(slot)
+        return entries[-1].reading if entries else None
+
+    def readings(self) -> list[Reading]:
+        self._read_whole_log()
+        return [held for slot in self._slots.values() if slot and (held := slot[-1].reading)]
+
     def _take_array(self, measurements: Sequence[Measurement], retained: bool) -> None:
-        head, added = copy(self.head), len(self.added)
-        for index, measurement in enumerate(measurements):
-            try:
+        head, added, taken = replace(self.head), len(self.added), 0
+        try:
+            for measurement in measurements:
                 self._take(measurement, retained)
-            except RejectedError as refusal:
-                for entry in self.added[added:]:
-                    self._slots[entry.slot].pop()
-                del self.added[added:]
-                self.head, self._senders = head, None
-                raise refusal.at_index(index) from None
+                taken += 1
+        except Exception as error:
+            for entry in self.added[added:]:
+                self._slots[entry.slot].pop()
+            del self.added[added:]
+            self.head, self._senders = head, None
+            if isinstance(error, RejectedError):
+                raise error.at_index(taken) from None
+            raise
 
     def _take(self, measurement: Measurement, retained: bool) -> None:
         head, sent = self.head, sent_value(measurement)
         id = None if measurement.id is None else repr(measurement.id)
-        try:
-            settings, reading = self._admit(measurement)
-        except RejectedError as refusal:
-            # What was taken once stays taken, even if it would not be today.
-            if self._came_before(id, sent, retained):
-                return
-            refusal.id = measurement.id
-            raise
-        slot = reading.slot
-        earlier = self._entries_in(slot)
-        if earlier and (retained or (id and any(e.id == id and e.sent == sent for e in earlier))):
-            return
-        if (head.shifted or settings.age_offset) and self._came_before(id, sent, retained):
-            return
-        held = earlier[-1].reading if earlier else None
-        repeat = held == reading and settings == head.settings
-        if repeat and id is None:
-            return
-        self._check_room(held is None, measurement)
-        if not repeat:
-            self._revise(settings)
-            head.readings += held is None
-            head.newest = newer_of(head.newest, reading)
-            head.seen_at = self._now
-        self._add(slot, None if repeat else head.revision, reading, id, sent)
 
-    def _admit(self, measurement: Measurement) -> tuple[Settings, Reading]:
-        head, profiles = self.head, self._rules.profiles
-        before = head.settings if head.entries else profiles.new_settings
-        settings = profiles.follow(before, before.changed(measurement), measurement)
-        admitted = admit(measurement, settings, profiles.of(settings), head.newest)
-        self._check_profile_change(settings)
-        return admitted
+        def came_before(slot: Slot | None) -> bool:
+            if slot is not None:
+                earlier = self._entries_in(slot)
+                if retained and (earlier or self._was_erased(slot)):
+                    return True
+                if id and earlier and any(e.id == id and e.sent == sent for e in earlier):
+                    return True
+            may_have_moved = slot is None or head.shifted or bool(measurement.age_offset)
+            return may_have_moved and self._sent_before(id, sent, under_any_id=retained)
+
+        change = decide(measurement, head, self, came_before)
+        if change is None:
+            return
+        reading, is_new = change.reading, change.replaced is None
+        if not change.is_repeat:
+            self._check_room(is_new, measurement)
+            head.newest = newer_of(head.newest, reading)
+            self._revise(change.settings)
+            head.readings += is_new
+            head.seen_at = self._now
+            self._add(reading.slot, head.revision, reading, id, sent)
+        elif id is not None:
+            self._check_room(is_new, measurement)
+            self._add(reading.slot, None, reading, id, sent)
+        head.set_at = change.set_at
+
+    def _profile_of(self, settings: Settings) -> Profile:
+        """Refuses a change to a profile that cannot read what the battery holds."""
+        profile = self._rules.profiles.of(settings)
+        if settings.profile == self.head.settings.profile or profile.model.reads_charge:
+            return profile
+        if any(reading.charge_only for reading in self.readings()):
+            raise RejectedError(
+                "no_capacity",
+                f"this battery has measurements with only a charge, which the profile "
+                f"{settings.profile} cannot read; choose one of the method mci, or use a new id",
+            )
+        return profile
+
+    def _was_erased(self, slot: Slot) -> bool:
+        return slot <= self._stored_top and slot <= self._log.erased_up_to(self.head.name)
 
     def _revise(self, settings: Settings) -> None:
         self.head.revision += 1
@@ -169,7 +198,7 @@ class BatteryLog:
             self._slots[slot] = self._log.entries(self.head.name, slot, slot)
         return self._slots.setdefault(slot, [])
 
-    def _came_before(self, id: str | None, sent: str, under_any_id: bool) -> bool:
+    def _sent_before(self, id: str | None, sent: str, under_any_id: bool) -> bool:
         """Whether this is a redelivery, whichever slot it went to the first time."""
         if id is None and not under_any_id:
             return False
@@ -202,24 +231,14 @@ class BatteryLog:
                 stored.setdefault(entry.slot, []).append(entry)
             self._slots, self._read_all = stored | self._slots, True
 
-    def _readings(self) -> list[Reading]:
-        self._read_whole_log()
-        return [held for slot in self._slots.values() if slot and (held := slot[-1].reading)]
+    def _highest_held(self) -> Slot:
+        if self.held_in(self.head.top):
+            return self.head.top
+        return max((reading.slot for reading in self.readings()), default=BELOW_EVERY_SLOT)
 
     def _check_exists(self) -> None:
         if not self.head.entries:
             raise NotFoundError.battery(self.head.name)
-
-    def _check_profile_change(self, settings: Settings) -> None:
-        if settings.profile == self.head.settings.profile:
-            return
-        reads_charge = self._rules.profiles.of(settings).model.reads_charge
-        if not reads_charge and any(reading.charge_only for reading in self._readings()):
-            raise RejectedError(
-                "no_capacity",
-                f"this battery has measurements with only a charge, which the profile "
-                f"{settings.profile} cannot read; choose one of the method mci, or use a new id",
-            )
 
     def _check_room(self, is_new: bool, measurement: Measurement) -> None:
         most = self._rules.max_readings
