@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from fadecast.daemon import purge
 from fadecast.daemon.context import Context
 from fadecast.daemon.extension_host import ExtensionHost
 from fadecast.daemon.forecast.cache import FilterCache
@@ -72,6 +73,7 @@ class Loop:
         self.every(0.25, self.extensions.review)
         self.every(1.0, self.extensions.tick)
         self.every(1.0, self.telemetry.tidy)
+        self.every(purge.EVERY_S, purge.Purge(store, self.session, self.topics).step)
         if store.database.shared:
             # The first wait lets the other instances reconnect after an outage.
             self.every(4.0, lambda: profiles.take_back(store), first_after_s=4.0)

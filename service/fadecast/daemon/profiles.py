@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from fadecast.daemon.peer_profiles import BASIS_NOTE, PeerProfiles, leave_copy
 from fadecast.daemon.stored_profiles import StoredProfiles, joined, moved
 from fadecast.engine import snapshot, warm
 from fadecast.engine.profile import Profile, built_in_names
@@ -12,7 +13,6 @@ from fadecast.errors import FadecastError, RejectedError
 from fadecast.messages import Measurement, SettingsChange
 from fadecast.store.store import Place, Store
 
-_NOTE = "profile:"
 _LEARNED_NOTE = "learned profiles"
 _MOST_LISTED = 10
 
@@ -27,6 +27,7 @@ class Profiles:
     ) -> None:
         """With the `place` of a store, the profiles that were learned there are served too."""
         self.stored = StoredProfiles(place) if place else None
+        self._peers = PeerProfiles(place) if isinstance(place, str) else None
         self._warn_within = warn_within
         self.by_name: dict[str, Profile] = {}
         for given in dict.fromkeys(names_or_paths or ["generic"]):
@@ -55,6 +56,13 @@ class Profiles:
             return self.named(settings.profile)
         return self.stored.load(settings.profile, settings.profile_version)
 
+    def for_storing(self, settings: Settings) -> Profile:
+        """What to check a measurement against. It may be one that only another instance has."""
+        lacking = settings.profile_version is None and settings.profile not in self.by_name
+        if lacking and self._peers and (profile := self._peers.named(settings.profile)):
+            return profile
+        return self.of(settings)
+
     def follow(self, before: Settings, settings: Settings, change: SettingsChange) -> Settings:
         """`settings`, with the learned profile that a change of profile or of group leads to."""
         if self.stored is None or (
@@ -74,7 +82,7 @@ class Profiles:
         chosen = settings.replaced_profile or settings.profile
         if given is None or chosen not in (self.new_settings.profile, *given.replaces):
             return settings
-        old, new = self.of(settings), self.stored.load(given.name, given.version)
+        old, new = self.for_storing(settings), self.stored.load(given.name, given.version)
         if sent and settings.unit is None:
             return joined(settings, sent, old, new, given.version) or settings
         return moved(settings, old, new, given.version) or settings
@@ -82,6 +90,8 @@ class Profiles:
     def close(self) -> None:
         if self.stored:
             self.stored.close()
+        if self._peers:
+            self._peers.close()
 
     def with_defaults(self, settings: Settings) -> Settings:
         if settings.warn_within is None and self._warn_within is not None:
@@ -94,9 +104,20 @@ class Profiles:
 
     def adopt(self, store: Store) -> None:
         """Refuses a store that needs other profiles, and revises batteries whose own changed."""
+        lacking = set()
         for settings, battery in store.log.settings_in_use():
-            if settings.profile_version is None:
+            if settings.profile_version is not None:
+                continue
+            if store.database.shared and settings.profile not in self.by_name:
+                lacking.add(settings.profile)
+            else:
                 self._check(settings, battery)
+        for name in sorted(lacking):
+            log.warning(
+                "stored batteries use the profile %r, which is not loaded: their measurements are "
+                "stored, and are forecast only while an instance runs with --profile and its file",
+                name,
+            )
         self._make_current(store, self.by_name)
         basis = f"{snapshot.VERSION} {self._warn_within}"
         with store.database.writing():
@@ -107,7 +128,7 @@ class Profiles:
 
     def take_back(self, store: Store) -> None:
         """Serves a superseded profile again once no instance has its newer form."""
-        for name, basis in store.notes.under(_NOTE).items():
+        for name, basis in store.notes.under(BASIS_NOTE).items():
             if name not in self.by_name or basis == self._basis(name):
                 continue
             if store.database.claim([_key(name, basis)]):
@@ -119,7 +140,7 @@ class Profiles:
 
     def superseded(self, store: Store) -> set[str]:
         """Profiles that an instance started later has in another form, or that only it has."""
-        known = store.notes.under(_NOTE)
+        known = store.notes.under(BASIS_NOTE)
         return {n for n in known if n not in self.by_name or known[n] != self._basis(n)}
 
     def warm_up(self) -> None:
@@ -132,11 +153,13 @@ class Profiles:
 
     def _make_current(self, store: Store, names: Iterable[str]) -> None:
         with store.database.writing():
-            known = store.notes.under(_NOTE)
+            known = store.notes.under(BASIS_NOTE)
             for name in names:
                 if known.get(name) != self._basis(name):
                     store.log.revise_all(name)
-                    store.notes.save({_NOTE + name: self._basis(name)})
+                    store.notes.save({BASIS_NOTE + name: self._basis(name)})
+                if store.database.shared:
+                    leave_copy(store, self.by_name[name])
 
     def _basis(self, name: str) -> str:
         """All that a forecast depends on, apart from its battery."""

@@ -157,7 +157,7 @@ class BatteryLog:
 
     def _profile_of(self, settings: Settings) -> Profile:
         """Refuses a change to a profile that cannot read what the battery holds."""
-        profile = self._rules.profiles.of(settings)
+        profile = self._rules.profiles.for_storing(settings)
         if settings.profile == self.head.settings.profile or profile.model.reads_charge:
             return profile
         if any(reading.charge_only for reading in self.readings()):

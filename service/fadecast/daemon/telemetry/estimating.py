@@ -137,7 +137,7 @@ class Estimating:
             waiting = waiting | part.settings
             if waiting:
                 settings = stored.changed(validated(SettingsChange, waiting))
-                check_settings(settings, self._profiles.named(settings.profile))
+                check_settings(settings, self._profiles.for_storing(settings))
             stages.append(settings)
         return stages, waiting
 
