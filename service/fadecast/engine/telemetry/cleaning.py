@@ -4,11 +4,13 @@ import math
 
 from fadecast.engine.telemetry.samples import DAY_S, NAN, Pack, Sample
 
-_MOST_C_RATE = 30.0
+_WILD_C_RATE = 10.0
+_WILD = 10.0  # times the largest current that has lasted, once the battery has been in use
 _MOST_CURRENT_A = 1e6
 _CURRENT_JUMP = 3.0  # times the largest current that has lasted two samples
 _SOC_JUMP = 3.0  # points
 _VOLTAGE_JUMP = 0.15  # of the span from empty to full
+_FIRST, _LAST = -2.2e9, 3.2e10  # the times that a measurement may have: about 1900 to 2999
 _STRAYS_TO_BELIEVE = 3
 
 
@@ -55,33 +57,39 @@ class Cleaner:
     def __init__(self, pack: Pack) -> None:
         self._clock = Clock()
         self._doubted: Sample | None = None
-        self._lasting_a = self._was_a = 0.0
-        self._voltage = self._soc = NAN
+        self._lasting_a = 0.0
+        self._was_a = self._voltage = self._soc = NAN
         self.configure(pack)
 
     def configure(self, pack: Pack) -> None:
-        most_a = _MOST_C_RATE * pack.rated_ah if pack.rated_ah else _MOST_CURRENT_A
+        wild_a = _WILD_C_RATE * pack.rated_ah if pack.rated_ah else math.inf
         if pack.full_v and pack.empty_v:
             span = pack.full_v - pack.empty_v
             volts = (0.7 * pack.empty_v, pack.full_v + span / 3, _VOLTAGE_JUMP * span)
         else:
             volts = (0.0, 1e5, math.inf)
-        self._limits = (most_a, *volts)
+        self._limits = (wild_a, *volts)
 
     def clean(self, sample: Sample) -> tuple[Sample, ...]:
         """The samples that can be trusted now: mostly this one, at times none or two."""
         time, current, voltage, soc, temperature = sample
-        most_a, least_v, most_v, jump_v = self._limits
-        if not (abs(current) <= most_a and math.isfinite(time) and self._clock.accepts(time)):
+        wild_a, least_v, most_v, jump_v = self._limits
+        size = abs(current)
+        if size > wild_a and wild_a / 50 < _WILD * self._lasting_a < size:
+            return ()
+        if not (size <= _MOST_CURRENT_A and _FIRST <= time < _LAST and self._clock.accepts(time)):
             return ()
         if not (least_v < voltage < most_v and 0 <= soc <= 100 and -40 < temperature < 120):
             voltage = voltage if least_v < voltage < most_v else NAN
             soc = soc if 0 <= soc <= 100 else NAN
             temperature = temperature if -40 < temperature < 120 else NAN
             sample = Sample(time, current, voltage, soc, temperature)
+        if self._doubted and time == self._doubted.time:  # A repeat bears nothing out.
+            self._doubted = sample
+            return ()
         settled = self._settle(self._doubted, sample) if self._doubted else ()
         if (
-            abs(current) > _CURRENT_JUMP * self._lasting_a
+            (size > _CURRENT_JUMP * self._lasting_a and not math.isnan(self._was_a))
             or abs(soc - self._soc) > _SOC_JUMP
             or abs(voltage - self._voltage) > jump_v
         ):

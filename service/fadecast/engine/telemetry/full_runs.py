@@ -70,11 +70,12 @@ class FullRuns:
 
         if level >= 1 - _NEAR_FULL:
             shortfall = max(1 - level + max(current, 0.0) * resistance / self._span_v, 0.0)
-            self._at_full(_End(True, time, counter.ah, max(current, 0.0), shortfall))
+            full = _End(True, time, counter.ah, current, shortfall)
+            self._at_full(full, is_return=not last_level >= 1 - _NEAR_FULL)
             return None
-        full = self._to or self._from
-        if last_level >= 1 - _NEAR_FULL and full and full.is_full and full.shortfall <= _NEAR_FULL:
-            self.landmark = (full.time, full.ah, 1.0)
+        left = self._to or self._from
+        if last_level >= 1 - _NEAR_FULL and left and left.is_full and left.shortfall <= _NEAR_FULL:
+            self.landmark = (left.time, left.ah, 1.0)
         if self._to is not None and (current <= 0 or level < 1 - _LEFT_AN_END):
             return self._reach(self._to)
         if level <= 0 and current < 0:
@@ -103,13 +104,21 @@ class FullRuns:
         self._share_variance += 1.0 if math.isnan(moved) else max(moved, 0.0) ** 2
         self._ah_variance += (before.current_a * counter.interval_s / HOUR_S / 2) ** 2
 
-    def _at_full(self, end: _End) -> None:
-        """Of a stay at full, the fullest moment counts."""
+    def _at_full(self, end: _End, is_return: bool) -> None:
+        """Of a stay at full, the fullest moment counts. A return to full starts a new stay."""
         self.was_full = True
-        if self._from is not None and not self._from.is_full:
-            if self._to is None or end.shortfall <= self._to.shortfall:
-                self._to = end
-        elif self._from is None or end.shortfall <= _NEAR_FULL or end.ah >= self._from.ah:
+        ends_a_run = self._from is not None and not self._from.is_full
+        best = self._to if ends_a_run else self._from
+        is_fuller = best is None or (
+            end.current_a >= 0
+            and (
+                end.shortfall <= best.shortfall
+                or (end.shortfall <= _NEAR_FULL and (is_return or end.ah >= best.ah))
+            )
+        )
+        if is_fuller and ends_a_run:
+            self._to = end
+        elif is_fuller:
             self._start(end)
 
     def _at_empty(self, time: float, ah: float, load_a: float) -> Run | None:

@@ -8,7 +8,7 @@ from fadecast.engine.telemetry.samples import DAY_S
 
 _RECENT = 5
 _LEAP = 0.05
-_SAME = 0.005  # estimates this close to one figure repeat it
+_SAME_AS_RATED, _SAME = 0.015, 0.005  # estimates this close to one figure repeat it
 
 
 class Estimate(NamedTuple):
@@ -61,10 +61,10 @@ class Track:
 
     def repeated(self, rated_ah: float | None) -> float | None:
         """The figure that all estimates repeat. It takes many, unless that is the rating."""
-        figures = [rated_ah] if rated_ah and self.count >= 3 else []
+        figures = [(rated_ah, _SAME_AS_RATED)] if rated_ah and self.count >= 3 else []
         if self.count >= 10 and self._last - self._first > 30 * DAY_S:
-            figures.append((self._lowest + self._highest) / 2)
-        for figure in figures:
-            if (1 - _SAME) * figure <= self._lowest and self._highest <= (1 + _SAME) * figure:
+            figures.append(((self._lowest + self._highest) / 2, _SAME))
+        for figure, near in figures:
+            if (1 - near) * figure <= self._lowest and self._highest <= (1 + near) * figure:
                 return figure
         return None
