@@ -7,6 +7,7 @@ from statistics import linear_regression, median
 from typing import NamedTuple
 
 from fadecast.engine.telemetry.counting import ChargeCounter
+from fadecast.engine.telemetry.offset import Landmark
 from fadecast.engine.telemetry.samples import HOUR_S, NAN, Run
 
 LEAST_POINTS = 20.0
@@ -41,8 +42,8 @@ class ChargeFit:
         self._variance = 0.0
         self.most_points = 0.0
         """The longest charge so far."""
-        self.landmark: tuple[float, float, float] | None = None
-        """The time, count and level (0 to 1) at the end of a long charge, for `Offset`."""
+        self.landmark: Landmark | None = None
+        """The end of a long charge, until the estimator takes it."""
 
     def take(self, soc: float, counter: ChargeCounter) -> Run | None:
         self._variance += counter.error_ah * counter.error_ah
@@ -82,14 +83,13 @@ class ChargeFit:
 
     def _finish(self, soc: float, counter: ChargeCounter) -> Run | None:
         packed, self._steps = self._steps, array("f")
-        points, end = self._soc - self._start[2], (self._time, self._ah, self._soc / 100)
+        points, end = self._soc - self._start[2], Landmark(self._time, self._ah, self._soc / 100)
         self._begin(soc, counter)
-        if points < LEAST_POINTS:
-            self.most_points = max(self.most_points, points if packed else 0.0)
-            return None
         self.most_points = max(self.most_points, points)
+        if points < LEAST_POINTS:
+            return None
         steps = [_Step(*packed[at : at + 4]) for at in range(0, len(packed), 4)]
-        run = _fit(end[0], _regular(steps))
+        run = _fit(end.time, _regular(steps))
         if run is not None:
             self.landmark = end
         return run

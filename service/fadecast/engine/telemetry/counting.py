@@ -1,4 +1,4 @@
-"""Counts charge, and learns what the counting needs: the sensor's offset, and its sign."""
+"""Counts charge, and watches how the battery answers the current."""
 
 import math
 
@@ -42,51 +42,6 @@ class ChargeCounter:
         self.error_ah = abs(step_a) * hours * _EVEN_SPREAD
         if self.after_silence:
             self.error_ah += abs(held_a) * hours / 10
-
-
-class Offset:
-    """The current that the sensor shows when none flows.
-
-    Whenever the battery is back at the same state of charge, the count should be back too.
-    """
-
-    _PRIOR_C = 0.003  # the offset's standard deviation before any is learned, as a C-rate
-    _LEAST_C = 0.0007  # an offset drifts, so it is never known better than this
-    _CLOSURE = 0.02  # how well a return to one state is known, as a share of the capacity
-    _MOST_C = 0.03
-    _KEPT = 0.9  # of the evidence so far, at each return
-
-    __slots__ = ("_mark", "_weight", "_weighted_a")
-
-    def __init__(self) -> None:
-        self._mark: tuple[float, float, float] | None = None
-        self._weight = self._weighted_a = 0.0
-
-    def lose_track(self) -> None:
-        self._mark = None
-
-    def mark(self, time: float, counted_ah: float, level: float, capacity_ah: float | None) -> None:
-        """Notes the count at a moment when the battery was `level` full, from 0 to 1."""
-        if self._mark is not None:
-            then, then_ah, then_level = self._mark
-            hours = (time - then) / HOUR_S
-            if hours < 2 or capacity_ah is None:
-                return
-            drift_a = (counted_ah - then_ah - (level - then_level) * capacity_ah) / hours
-            if abs(drift_a) < self._MOST_C * capacity_ah:
-                weight = (hours / self._CLOSURE) ** 2
-                self._weight = self._KEPT * self._weight + weight
-                self._weighted_a = self._KEPT * self._weighted_a + weight * drift_a
-        self._mark = (time, counted_ah, level)
-
-    @property
-    def amperes(self) -> float:
-        return self._weighted_a / (self._weight + self._PRIOR_C**-2)
-
-    @property
-    def error_c(self) -> float:
-        """The standard deviation of `amperes`, as a C-rate."""
-        return math.sqrt(1 / (self._weight + self._PRIOR_C**-2) + self._LEAST_C**2)
 
 
 class Response:

@@ -13,8 +13,9 @@ from datetime import UTC, datetime
 from fadecast.engine.telemetry import reasons
 from fadecast.engine.telemetry.charges import ChargeFit
 from fadecast.engine.telemetry.cleaning import Cleaner
-from fadecast.engine.telemetry.counting import ChargeCounter, Offset, Response
+from fadecast.engine.telemetry.counting import ChargeCounter, Response
 from fadecast.engine.telemetry.full_runs import FullRuns
+from fadecast.engine.telemetry.offset import Offset
 from fadecast.engine.telemetry.samples import DAY_S, NAN, Pack, Run, Sample
 from fadecast.engine.telemetry.track import Estimate, Track
 from fadecast.engine.telemetry.usage import Usage
@@ -96,11 +97,14 @@ class Estimator:
         self._response.take(before, sample, counter)
         self._usage.take(before, counter.interval_s, counter.after_silence)
         if counter.after_silence:
-            self._offset.lose_track()
+            self._offset.note_gap(sample.time)
         if sample.soc_percent > 0:  # some devices send 0 for a state of charge that they lack
             self._soc_time = sample.time
         method: ChargeFit | FullRuns
+        known_ah = self._track.capacity_ah or self._pack.rated_ah
         if self._uses_soc:
+            if known_ah:
+                self._offset.note_rest(sample.soc_percent, counter, known_ah)
             method, run = self._charges, self._charges.take(sample.soc_percent, counter)
         elif self._runs is not None:
             method = self._runs
@@ -108,8 +112,8 @@ class Estimator:
         else:
             return None
         if method.landmark is not None:
-            known_ah = self._track.capacity_ah or (run and abs(run.charge_ah) / run.depth)
-            self._offset.mark(*method.landmark, known_ah or self._pack.rated_ah)
+            known_ah = known_ah or (run and abs(run.charge_ah) / run.depth)
+            self._offset.note_cycle(method.landmark, known_ah)
             method.landmark = None
         return run
 

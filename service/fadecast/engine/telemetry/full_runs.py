@@ -4,6 +4,7 @@ import math
 from typing import Literal, NamedTuple
 
 from fadecast.engine.telemetry.counting import ChargeCounter
+from fadecast.engine.telemetry.offset import Landmark
 from fadecast.engine.telemetry.samples import HOUR_S, NAN, Run, Sample
 
 # Voltages are in shares of the span from empty to full, and currents in C-rates.
@@ -45,8 +46,8 @@ class FullRuns:
         self._tick_v = math.inf  # the smallest change of the voltage that was seen
         self._ah_variance = self._share_variance = 0.0
         self._load = (0.0, 0.0)  # Ah discharged since the last end, and the same times amperes
-        self.landmark: tuple[float, float, float] | None = None
-        """The time, count and level (0 to 1) as the battery last left full, for `Offset`."""
+        self.landmark: Landmark | None = None
+        """The moment at full that the battery has just left, until the estimator takes it."""
         self.fault: Fault | None = None
         """Why the latest run gave nothing."""
         self.was_full = self.was_empty = False
@@ -75,12 +76,13 @@ class FullRuns:
             return None
         left = self._to or self._from
         if last_level >= 1 - _NEAR_FULL and left and left.is_full and left.shortfall <= _NEAR_FULL:
-            self.landmark = (left.time, left.ah, 1.0)
+            self.landmark = Landmark(left.time, left.ah, 1.0)
         if self._to is not None and (current <= 0 or level < 1 - _LEFT_AN_END):
             return self._reach(self._to)
         if level <= 0 and current < 0:
             return self._at_empty(time, counter.ah, -current)
-        if last_level <= _NEAR_EMPTY and last.current_a < 0 and current > last.current_a / 10:
+        has_stopped = last.current_a < 0 and current > last.current_a / 10
+        if last_level <= _NEAR_EMPTY and has_stopped and not counter.after_silence:
             return self._at_empty(time, counter.ah, -last.current_a)
         return None
 

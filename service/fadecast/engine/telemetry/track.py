@@ -25,18 +25,25 @@ class Track:
     A BMS that corrects its percentage stretches a whole charge evenly, which no fit can see.
     """
 
-    __slots__ = ("_doubted", "_first", "_highest", "_last", "_lowest", "_recent", "count")
+    __slots__ = (
+        "_doubted",
+        "_first",
+        "_highest",
+        "_last",
+        "_lowest",
+        "_recent",
+        "capacity_ah",
+        "count",
+    )
 
     def __init__(self) -> None:
         self.count = 0
+        self.capacity_ah: float | None = None
+        """The median of the recent estimates."""
         self._recent: list[float] = []
         self._doubted: Estimate | None = None
         self._first = self._lowest = math.inf
         self._last = self._highest = -math.inf
-
-    @property
-    def capacity_ah(self) -> float | None:
-        return median(self._recent) if self._recent else None
 
     def confirm(self, estimate: Estimate) -> list[Estimate]:
         """The estimates that can be trusted now: mostly this one, at times none or two."""
@@ -54,6 +61,7 @@ class Track:
     def _believe(self, estimate: Estimate) -> Estimate:
         self.count += 1
         self._recent = [*self._recent, estimate.capacity_ah][-_RECENT:]
+        self.capacity_ah = median(self._recent)
         self._first, self._last = min(self._first, estimate.time), estimate.time
         self._lowest = min(self._lowest, estimate.capacity_ah)
         self._highest = max(self._highest, estimate.capacity_ah)
