@@ -6,7 +6,6 @@ steps share a ring of slots, so the oldest gives way and nothing has to be prune
 
 import math
 import time
-from collections.abc import Iterable
 from typing import NamedTuple
 
 from fadecast.messages import Forecast
@@ -53,9 +52,9 @@ class TrackRecord:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    def keep(self, forecasts: Iterable[tuple[Forecast, float]]) -> None:
-        """Each comes with its threshold in health. A step that has its forecast keeps it."""
-        self._database.run_each(_KEEP, [_row(*each) for each in forecasts])
+    def keep(self, forecast: Forecast, eol_health: float) -> None:
+        """A step that has its forecast already keeps that one."""
+        self._database.run(_KEEP, *_row(forecast, eol_health))
 
     def of(self, battery: str) -> list[PastForecast]:
         sql = f"SELECT {_COLUMNS} FROM past_forecasts WHERE battery = ? ORDER BY step"

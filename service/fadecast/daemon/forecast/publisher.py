@@ -18,6 +18,7 @@ from fadecast.daemon.profiles import Profiles
 from fadecast.messages import Alert, Forecast
 from fadecast.store.records import Head
 from fadecast.store.store import Store
+from fadecast.store.track_record import starts_a_step
 
 _ROUND = 16  # batteries between two looks for new messages
 _MOST_ACTIVE = 128
@@ -165,10 +166,12 @@ class Publisher:
                 forecasts.save_snapshots(
                     [(c.forecast.battery, c.snapshot) for c in computed if c.snapshot]
                 )
-                for head, _ in results:
+                for head, each in results:
                     if not head.readings:
                         forecasts.clear(head.name, head.revision)
                         self._cache.forget(head.name)
+                    elif each and starts_a_step(each.forecast.age, head.forecast_age):
+                        self._store.track_record.keep(each.forecast, each.filter.battery.eol_health)
         database.release([job.battery for job in done])
         for job in done:
             self._schedule.end(job)
@@ -179,6 +182,8 @@ class Publisher:
             job.stage = Stage.DONE
             return
         name, status = head.name, forecast.status if forecast else None
+        if head.revision == head.quiet_revision:  # Any alert waits for the next measurement.
+            status = head.published_status
         job.stage, answered = Stage.SENT, partial(self._answered, job, head, status)
         alert = _alert(head, status)
         if forecast is None:  # Home Assistant must drop its sensors before their state is empty.

@@ -7,6 +7,8 @@ import { batteryPage } from "./pages/battery.js";
 import { fleetPage } from "./pages/fleet.js";
 import { groupPage } from "./pages/group.js";
 import { groupsPage } from "./pages/groups.js";
+import { profilePage } from "./pages/profile.js";
+import { profilesPage } from "./pages/profiles.js";
 
 const REFRESH_MS = 2000;
 const main = document.querySelector("main");
@@ -23,6 +25,7 @@ function pageAt(address) {
   const name = new URLSearchParams(`name=${encodedName ?? ""}`).get("name");
   if (kind === "batteries" && name) return batteryPage(app, name);
   if (kind === "groups") return name ? groupPage(app, name) : groupsPage(app);
+  if (kind === "profiles") return name ? profilePage(app, name) : profilesPage(app);
   return fleetPage(app, Object.fromEntries(new URLSearchParams(query)));
 }
 

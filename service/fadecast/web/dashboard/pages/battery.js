@@ -1,6 +1,7 @@
 import { get } from "../api.js";
 import { capacityChart } from "../charts/capacity.js";
 import { densityChart } from "../charts/density.js";
+import { endsChart, profileOf } from "../charts/ends.js";
 import { h } from "../dom.js";
 import { badge, figure, groupLink, note, panel, tag } from "../parts.js";
 import { FLAGS, NOTHING, ago, ampereHours, count, date, likely, number, percent, range } from "../words.js";
@@ -19,12 +20,13 @@ export function batteryPage(app, id) {
   const readings = readingsPanel(app, path);
   const risk = riskPanel(app, path);
   const capacity = capacityChart(app, readings.reveal);
-  let forecast, settings, history, curve;
+  let forecast, settings, history, curve, earlier;
 
   async function load() {
     const [latest, kept] = await Promise.all([get(path), get(`${path}/settings`)]);
     if (JSON.stringify(latest) !== JSON.stringify(forecast)) {
-      [history, curve] = await Promise.all([get(`${path}/measurements`), get(`${path}/curve`)]);
+      [history, curve, earlier] = await Promise.all(
+        ["measurements", "curve", "forecasts"].map((part) => get(`${path}/${part}`)));
       risk.askAgain(latest);
     }
     [forecast, settings] = [latest, kept];
@@ -36,7 +38,7 @@ export function batteryPage(app, id) {
         h("h1", {}, id), badge(forecast.status), settings.stale && tag("Silent"),
         note([
           settings.group && [groupLink(settings.group), " · "],
-          `Profile ${forecast.profile} · Method ${forecast.method}`,
+          `Profile ${profileOf(forecast)} · Method ${forecast.method}`,
         ])),
       h("button", { onclick: () => editSettings(app, path, forecast, settings, curve.eol_percent) }, "Settings")),
     advice(forecast),
@@ -46,6 +48,7 @@ export function batteryPage(app, id) {
     h("div", { class: "pair" },
       panel("When life ends", null, densityChart(forecast)),
       risk.view(forecast, curve)),
+    panel("Earlier forecasts", null, endsChart(earlier.items, forecast)),
     readings.view(history.items, forecast.unit),
   ];
 
