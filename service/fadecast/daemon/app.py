@@ -4,16 +4,16 @@ import atexit
 import logging
 import threading
 import time
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import NamedTuple, TypeVar, cast
 
 from fadecast.daemon.background import Background
 from fadecast.daemon.config.settings import DaemonSettings
 from fadecast.daemon.context import Context
-from fadecast.daemon.ingest.batch import Submission
-from fadecast.daemon.ingest.battery_log import BatteryLog, NotFoundError
+from fadecast.daemon.ingest.batch import BatchWriter, Submission
+from fadecast.daemon.ingest.battery_log import BatteryLog, NotFoundError, Rules
 from fadecast.daemon.instance import join_store
 from fadecast.daemon.learning.learner import Learner
 from fadecast.daemon.learning.track_record import TrackRecord
@@ -30,7 +30,7 @@ from fadecast.daemon.telemetry.arrivals import Arrival
 from fadecast.daemon.telemetry.listener import Taken, answer_of
 from fadecast.errors import FadecastError, RejectedError
 from fadecast.extensions.interface import Extension
-from fadecast.messages import BATTERY_ID, SettingsChange
+from fadecast.messages import BATTERY_ID, Measurement, SettingsChange
 from fadecast.store import migrations
 from fadecast.store.checkpoints import checkpointing
 from fadecast.store.folder import locked_folder
@@ -160,6 +160,13 @@ class Daemon(Queries):
             raise submission.refusal
         self._let_lists_catch_up(battery, submission.revision)
         return Outcome(submission.ids, submission.stored, submission.revision)
+
+    @contextmanager
+    def rehearsing(self) -> Iterator[Callable[[str, Sequence[Measurement]], tuple[int, int]]]:
+        """Gives `BatchWriter.rehearse`, which then runs beside the loop."""
+        rules = Rules(self._profiles, self.settings.max_readings)
+        with self._readers.borrow() as store:
+            yield BatchWriter(store, rules, self.settings.max_batteries, self._metrics).rehearse
 
     def submit_telemetry(self, battery: str, payload: bytes) -> Taken:
         """Takes a sample or an array, and returns once any estimate is committed or passed on."""

@@ -1,7 +1,7 @@
 """What follows from the log: forecasts, snapshots of filters, and how far each is published."""
 
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 from fadecast.messages import Forecast
 from fadecast.store.database import Database, Row
@@ -10,6 +10,7 @@ from fadecast.store.records import Calendar, Listed, Page, Query, Snapshot, Sort
 
 _MOST_URGENT_FIRST = ("end_of_life", "warning", "ok", "learning")
 _BEYOND_ANY_HORIZON = 1e11
+_MORE_THAN_ANY_FLEET = 1 << 40
 REMOVAL_REPEATED_FOR_S = 86_400
 _SORT_COLUMNS: dict[Sort, str] = {
     "urgency": "urgency",
@@ -86,20 +87,35 @@ class Forecasts:
         return self._names("(readings > 0 OR seen_at > ?)", after, most, recently)
 
     def page(self, query: Query) -> Page:
+        with self._database.reading():
+            return Page(self.listed(self.names(query)), self.count(query))
+
+    def names(self, query: Query) -> list[str]:
         where, values = _conditions(query)
         direction = "DESC" if query.descending else "ASC"
         columns = dict.fromkeys([_SORT_COLUMNS[query.sort], "name"])
         order = ", ".join(f"{column} {direction}" for column in columns)
-        with self._database.reading():
-            total = self.count(query)
-            names = self._database.run(
-                f"SELECT name FROM batteries WHERE {where} ORDER BY {order} LIMIT ? OFFSET ?",
-                *values,
-                total if query.limit is None else min(query.limit, total),
-                min(query.offset, total),
-            )
-            listed = self._listed([name for (name,) in names])
-        return Page([listed[name] for (name,) in names], total)
+        rows = self._database.run(
+            f"SELECT name FROM batteries WHERE {where} ORDER BY {order} LIMIT ? OFFSET ?",
+            *values,
+            _MORE_THAN_ANY_FLEET if query.limit is None else query.limit,
+            min(query.offset, _MORE_THAN_ANY_FLEET),
+        )
+        return [name for (name,) in rows]
+
+    def listed(self, names: Sequence[str]) -> list[Listed]:
+        """In this order, without any that have no forecast."""
+        among, value = self._database.among(names)
+        rows = self._database.run(
+            "SELECT name, group_name, seen_at, content, time_now, seconds_a_unit "
+            f"FROM batteries JOIN forecasts ON battery = name WHERE name {among}",
+            value,
+        )
+        found = {
+            name: Listed(name, group, seen_at, content, None if now is None else (now, seconds))
+            for name, group, seen_at, content, now, seconds in rows
+        }
+        return [found[name] for name in names if name in found]
 
     def count(self, query: Query) -> int:
         where, values = _conditions(query)
@@ -123,18 +139,6 @@ class Forecasts:
     def _names(self, condition: str, after: str, most: int, *values: object) -> list[str]:
         sql = f"SELECT name FROM batteries WHERE {condition} AND name > ? ORDER BY name LIMIT ?"
         return [name for (name,) in self._database.run(sql, *values, after, most)]
-
-    def _listed(self, names: Collection[str]) -> dict[str, Listed]:
-        among, value = self._database.among(names)
-        rows = self._database.run(
-            "SELECT name, group_name, seen_at, content, time_now, seconds_a_unit "
-            f"FROM batteries JOIN forecasts ON battery = name WHERE name {among}",
-            value,
-        )
-        return {
-            name: Listed(name, group, seen_at, content, None if now is None else (now, seconds))
-            for name, group, seen_at, content, now, seconds in rows
-        }
 
 
 def _summary(forecast: Forecast, calendar: Calendar | None) -> Row:

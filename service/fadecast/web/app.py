@@ -2,6 +2,7 @@
 
 import asyncio
 import mimetypes
+from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -20,13 +21,25 @@ from fadecast.web import schemas
 from fadecast.web.guard import Guard
 from fadecast.web.metrics import BatteryGauges, RequestMetrics
 from fadecast.web.problems import RESPONSES, explain_errors
-from fadecast.web.routes import batteries, fleet, health, profiles, telemetry, track_record
+from fadecast.web.routes import (
+    batteries,
+    exports,
+    fleet,
+    health,
+    imports,
+    profiles,
+    telemetry,
+    track_record,
+)
 from fadecast.web.routes.inputs import LARGE_BODIES_AT_ONCE, LONG_READS_AT_ONCE
 
 _DASHBOARD = Path(__file__).parent / "dashboard"
 
 
-def application(daemon: Daemon, settings: DaemonSettings) -> ASGIApp:
+def application(
+    daemon: Daemon, settings: DaemonSettings, upload_reader: Sequence[str] | None = None
+) -> ASGIApp:
+    """`upload_reader` is the command that reads a file to import; see `uploads`."""
     app = FastAPIOffline(
         title="Fadecast",
         version=version("fadecast"),
@@ -39,8 +52,10 @@ def application(daemon: Daemon, settings: DaemonSettings) -> ASGIApp:
     app.state.daemon = daemon
     app.state.large_bodies = asyncio.Semaphore(LARGE_BODIES_AT_ONCE)
     app.state.long_reads = asyncio.Semaphore(LONG_READS_AT_ONCE)
+    app.state.uploads = asyncio.Semaphore(1)
+    app.state.upload_reader = upload_reader
     explain_errors(app)
-    for routes in (batteries, fleet, profiles, telemetry, track_record):
+    for routes in (batteries, exports, fleet, imports, profiles, telemetry, track_record):
         app.include_router(routes.router, prefix="/api/v1", responses=RESPONSES)
     app.include_router(health.router)
     _add_documents(app, settings)

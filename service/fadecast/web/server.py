@@ -3,6 +3,7 @@
 import os
 import socket
 import threading
+from collections.abc import Sequence
 from dataclasses import replace
 
 import uvicorn
@@ -17,10 +18,12 @@ _GRACE_S = 3
 
 
 class HttpServer:
-    def __init__(self, daemon: Daemon, settings: DaemonSettings) -> None:
+    def __init__(
+        self, daemon: Daemon, settings: DaemonSettings, upload_reader: Sequence[str] | None = None
+    ) -> None:
         self._address = settings.http
         config = uvicorn.Config(
-            application(daemon, settings),
+            application(daemon, settings, upload_reader),
             lifespan="off",
             ws="none",
             log_config=None,

@@ -79,6 +79,17 @@ class BatchWriter:
             self._batteries -= 1
         return battery_logs[battery].head.revision
 
+    def rehearse(self, battery: str, measurements: Sequence[Measurement]) -> tuple[int, int]:
+        """How many readings it has, and how many of these would change it. Writes nothing."""
+        submission = Submission(battery, measurements)
+        with self._store.database.reading():
+            battery_log = self._open([battery])[0][battery]
+            readings = battery_log.head.readings
+            self._take(battery_log, submission)
+        if submission.refusal is not None:
+            raise submission.refusal
+        return readings, submission.stored
+
     def _open(self, names: Collection[str]) -> tuple[dict[str, BatteryLog], dict[str, Settings]]:
         """A battery_log for each battery, and the settings of those that are stored."""
         log, now, new = self._store.log, time.time(), self._rules.profiles.new_settings

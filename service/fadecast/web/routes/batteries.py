@@ -1,9 +1,9 @@
 """Batteries: their forecasts, settings and measurements."""
 
 import time
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import UTC, datetime
-from typing import Annotated, Literal
+from typing import Annotated
 
 from fastapi import APIRouter, Path, Query
 
@@ -11,7 +11,6 @@ from fadecast.daemon.app import Daemon
 from fadecast.engine.battery import Point
 from fadecast.engine.remaining import rounded
 from fadecast.messages import MAX_AGE, Forecast, SettingsChange
-from fadecast.store import records
 from fadecast.web import outlook
 from fadecast.web.answers import (
     Batteries,
@@ -32,6 +31,7 @@ from fadecast.web.routes.inputs import (
     Limit,
     Offset,
     Pace,
+    Selection,
     Served,
     json_body,
     settings_in,
@@ -43,33 +43,10 @@ router = APIRouter(prefix="/batteries", tags=["Batteries"])
 
 @router.get("")
 def list_batteries(
-    daemon: Served,
-    search: Annotated[str | None, Query(description="Part of an id, in any case")] = None,
-    status: str | None = None,
-    group: str | None = None,
-    profile: str | None = None,
-    stale: Annotated[bool | None, Query(description="Only the silent, or the others")] = None,
-    sort: records.Sort = "urgency",
-    order: Literal["asc", "desc"] = "asc",
-    offset: Offset = 0,
-    limit: Limit = 100,
+    daemon: Served, selection: Selection, offset: Offset = 0, limit: Limit = 100
 ) -> Batteries:
     """Forecasts, by default the most urgent first: by status, and then by `rul.p05`."""
-    silence = time.time() - daemon.settings.stale_after_s
-    page = daemon.page(
-        records.Query(
-            search=search,
-            status=status,
-            group=group,
-            profile=profile,
-            seen_before=silence if stale else None,
-            seen_since=silence if stale is False else None,
-            sort=sort,
-            descending=order == "desc",
-            offset=offset,
-            limit=limit,
-        )
-    )
+    page = daemon.page(replace(selection, offset=offset, limit=limit))
     return Batteries(
         items=[each.forecast for each in page.items],
         total=page.total,

@@ -4,9 +4,10 @@ import asyncio
 import difflib
 import inspect
 import re
+import time
 from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack
-from typing import Annotated, Any
+from contextlib import AsyncExitStack, asynccontextmanager
+from typing import Annotated, Any, Literal
 
 from fastapi import Depends, Query, Request
 from pydantic import BeforeValidator
@@ -16,6 +17,8 @@ from starlette.requests import ClientDisconnect
 from fadecast.daemon.app import Daemon
 from fadecast.messages import MAX_PAYLOAD_BYTES, SettingsChange, Time
 from fadecast.payloads import parse_settings
+from fadecast.store import records
+from fadecast.web import uploads
 from fadecast.web.problems import ProblemError, bad_query
 
 LARGE_BODIES_AT_ONCE = 2
@@ -30,27 +33,74 @@ async def _daemon(request: Request) -> Daemon:
 
 
 async def _body(request: Request) -> AsyncIterator[bytes]:
-    """Stops reading once past the limit, which is enough for the parser to refuse it.
+    """The parser refuses one that is too long. Any content type will do, as for `curl -d`."""
+    async with _received(request, MAX_PAYLOAD_BYTES, request.app.state.large_bodies) as body:
+        yield body
 
-    Parsed, a body can be thirty times its size, so large ones take turns until they are answered.
-    The content type is not looked at, so that a plain `curl -d` works.
+
+async def _upload(request: Request) -> AsyncIterator[bytes]:
+    """Files take turns whatever their size, since each starts a process."""
+    limit = f"{uploads.MOST_BYTES >> 20} MiB"
+    reason = f"the file is over {limit}; pack it as .zip, or send it with 'fadecast replay'"
+    stated = request.headers.get("content-length", "")
+    if stated.isdecimal() and int(stated) > uploads.MOST_BYTES:
+        raise ProblemError(413, "too_large", reason)
+    async with request.app.state.uploads, _received(request, uploads.MOST_BYTES) as content:
+        if len(content) > uploads.MOST_BYTES:
+            raise ProblemError(413, "too_large", reason)
+        yield content
+
+
+@asynccontextmanager
+async def _received(
+    request: Request, most_bytes: int, turns: asyncio.Semaphore | None = None
+) -> AsyncIterator[bytes]:
+    """Stops reading once past the limit.
+
+    Parsed, a body can be thirty times its size, so large ones take `turns` until they are answered.
     """
     body = bytearray()
     async with AsyncExitStack() as turn:
         try:
             async with asyncio.timeout(_BODY_WITHIN_S):
                 async for chunk in request.stream():
-                    if len(body) <= _LARGE_BYTES < len(body) + len(chunk):
-                        await turn.enter_async_context(request.app.state.large_bodies)
+                    if turns and len(body) <= _LARGE_BYTES < len(body) + len(chunk):
+                        await turn.enter_async_context(turns)
                     body += chunk
-                    if len(body) > MAX_PAYLOAD_BYTES:
+                    if len(body) > most_bytes:
                         break
         except ClientDisconnect:
             raise ProblemError(400, "not_json", "the body was cut short; send it again") from None
         except TimeoutError:
             reason = f"the body took over {_BODY_WITHIN_S:g} s; send it again, in smaller parts"
             raise ProblemError(408, "request_timeout", reason, {"Connection": "close"}) from None
-        yield bytes(body)
+        content = bytes(body)
+        del body
+        yield content
+
+
+async def _selection(
+    request: Request,
+    search: Annotated[str | None, Query(description="Part of an id, in any case")] = None,
+    status: str | None = None,
+    group: str | None = None,
+    profile: str | None = None,
+    stale: Annotated[bool | None, Query(description="Only the silent, or the others")] = None,
+    sort: records.Sort = "urgency",
+    order: Literal["asc", "desc"] = "asc",
+) -> records.Query:
+    silence = time.time() - request.app.state.daemon.settings.stale_after_s
+    return records.Query(
+        search=search,
+        status=status,
+        group=group,
+        profile=profile,
+        seen_before=silence if stale else None,
+        seen_since=silence if stale is False else None,
+        sort=sort,
+        descending=order == "desc",
+        limit=None,
+    )
 
 
 def settings_in(body: bytes) -> SettingsChange:
@@ -100,6 +150,8 @@ IN_TURN = [Depends(_turn)]
 
 Served = Annotated[Daemon, Depends(_daemon)]
 Body = Annotated[bytes, Depends(_body)]
+Upload = Annotated[bytes, Depends(_upload)]
+Selection = Annotated[records.Query, Depends(_selection)]
 Offset = Annotated[int, Query(ge=0, description="How many to skip")]
 Limit = Annotated[int, Query(ge=0, le=10_000, description="The most on this page")]
 Pace = Annotated[

@@ -1,0 +1,179 @@
+"""Imports a file: first a preview that stores nothing, and then the same file for good."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Query, Request
+from fastapi.concurrency import run_in_threadpool
+from pydantic import BaseModel, Field
+
+from fadecast.daemon.app import Daemon
+from fadecast.errors import RejectedError
+from fadecast.messages import Measurement
+from fadecast.payloads import check_battery_id, parse_measurements
+from fadecast.web import uploads
+from fadecast.web.problems import ProblemError, bad_query
+from fadecast.web.routes.inputs import Served, Upload
+from fadecast.web.uploads import FileBattery
+
+router = APIRouter(prefix="/imports", tags=["Import and export"])
+
+_PLOTTED_IN_ALL = 20_000
+_PLOTTED_A_BATTERY = 400
+_FILE_BODY = {
+    "requestBody": {
+        "required": True,
+        "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
+    }
+}
+
+
+class Plot(BaseModel):
+    """A long record is thinned, and keeps its ends and its extremes."""
+
+    age_field: str = Field(description="cycle, day, or time in Unix seconds")
+    capacity_field: str = Field(description="capacity_ah, capacity_wh or soh_percent")
+    age: list[float]
+    capacity: list[float]
+
+
+class Found(BaseModel):
+    name: str = Field(description="As the file has it")
+    battery: str | None = Field(description="The id that it gets; null if it is skipped")
+    readings: int
+    columns: dict[str, str] = Field(description="The title that was taken for each field")
+    capacity_unit: str | None = Field(description="As the file has it")
+    rated_ah: float | None
+    rated_wh: float | None
+    plot: Plot | None
+    existing: int = Field(0, description="How many readings that id has already")
+    changes: int = Field(0, description="How many of the file's are new to it, or correct one")
+    problem: str | None = Field(None, description="Why the import would be refused")
+
+
+class Preview(BaseModel):
+    batteries: list[Found]
+    titles: list[str] = Field(description="Of all the columns in the file")
+    notes: list[str] = Field(description="What the reader passed over or assumed")
+
+
+class Imported(BaseModel):
+    batteries: list[str]
+    stored: int = Field(description="How many readings changed a battery; the others were repeats")
+
+
+Asked = Annotated[uploads.Options, Query()]
+
+
+async def _reader(request: Request) -> Sequence[str]:
+    command: Sequence[str] | None = request.app.state.upload_reader
+    if command is None:
+        raise ProblemError(404, "not_found", "this server reads no files; run 'fadecast serve'")
+    return command
+
+
+Reader = Annotated[Sequence[str], Depends(_reader)]
+
+
+@router.post("/preview", openapi_extra=_FILE_BODY)
+async def preview_import(daemon: Served, reader: Reader, options: Asked, body: Upload) -> Preview:
+    """Reads a file and tries its readings against the store, but stores nothing."""
+    file = await uploads.read(reader, body, options)
+    found = await run_in_threadpool(_rehearse, daemon, file.batteries, options)
+    titles = dict.fromkeys(title for each in file.batteries for title in each.titles)
+    return Preview(batteries=found, titles=list(titles), notes=file.notes)
+
+
+@router.post("", openapi_extra=_FILE_BODY)
+async def import_file(daemon: Served, reader: Reader, options: Asked, body: Upload) -> Imported:
+    """Stores what the preview of the same request shows, unless a battery there has a problem."""
+    file = await uploads.read(reader, body, options)
+    return await run_in_threadpool(_store, daemon, file.batteries, options)
+
+
+def _store(daemon: Daemon, batteries: list[FileBattery], options: uploads.Options) -> Imported:
+    found = _rehearse(daemon, batteries, options)
+    if refused := next((each for each in found if each.problem), None):
+        raise ProblemError(422, "bad_file", f"{refused.name}: {refused.problem}")
+    imported = Imported(batteries=[], stored=0)
+    for each, read in zip(found, batteries, strict=True):
+        if each.battery is not None:
+            imported.stored += sum(daemon.submit(each.battery, m).stored for m in read.messages)
+            imported.batteries.append(each.battery)
+    return imported
+
+
+def _rehearse(
+    daemon: Daemon, batteries: list[FileBattery], options: uploads.Options
+) -> list[Found]:
+    ids = _ids([each.name for each in batteries], options)
+    uses, found = Counter(ids), []
+    plotted = min(_PLOTTED_A_BATTERY, _PLOTTED_IN_ALL // len(batteries))
+    with daemon.rehearsing() as rehearse:
+        for read, id in zip(batteries, ids, strict=True):
+            measurements = [each for text in read.messages for each in parse_measurements(text)]
+            each = _describe(read, id, measurements, plotted)
+            found.append(each)
+            if id is not None and uses[id] > 1:
+                each.problem = f"{uses[id]} batteries would get the id {id}; give each its own"
+            elif id is not None:
+                try:
+                    check_battery_id(id)
+                    each.existing, each.changes = rehearse(id, measurements)
+                except RejectedError as refusal:
+                    each.problem = refusal.reason
+    return found
+
+
+def _ids(names: list[str], options: uploads.Options) -> list[str | None]:
+    """None is skipped."""
+    if any(":" not in each for each in options.rename):
+        raise bad_query("rename: write OLD:NEW, such as rename=Sheet1:rack-7")
+    renamed = dict(each.split(":", 1) for each in options.rename)
+    if unknown := {*renamed, *options.skip}.difference(names):
+        some = ", ".join(names[:10])
+        raise bad_query(f"the file has no battery {min(unknown)[:140]!r}; it has {some}")
+    return [None if name in options.skip else renamed.get(name, name) for name in names]
+
+
+def _describe(
+    read: FileBattery, id: str | None, measurements: list[Measurement], plotted: int
+) -> Found:
+    return Found(
+        name=read.name,
+        battery=id,
+        readings=len(measurements),
+        columns=read.columns,
+        capacity_unit=read.unit,
+        rated_ah=next((m.rated_ah for m in reversed(measurements) if m.rated_ah), None),
+        rated_wh=next((m.rated_wh for m in reversed(measurements) if m.rated_wh), None),
+        plot=_plot(measurements, plotted),
+    )
+
+
+def _plot(measurements: list[Measurement], most: int) -> Plot | None:
+    def first_given(*fields: str) -> str | None:
+        given = (f for f in fields if any(getattr(m, f) is not None for m in measurements))
+        return next(given, None)
+
+    age_field = first_given("cycle", "day", "time")
+    capacity_field = first_given("capacity_ah", "capacity_wh", "soh_percent")
+    if age_field is None or capacity_field is None:
+        return None
+    pairs = ((getattr(m, age_field), getattr(m, capacity_field)) for m in measurements)
+    points = sorted(
+        (age.timestamp() if age_field == "time" else age, capacity)
+        for age, capacity in pairs
+        if age is not None and capacity is not None
+    )
+    if len(points) > most:
+        extremes = (pick(points, key=lambda point: point[1]) for pick in (min, max))
+        points = sorted({*points[:: math.ceil(len(points) / most)], points[-1], *extremes})
+    return Plot(
+        age_field=age_field,
+        capacity_field=capacity_field,
+        age=[age for age, _ in points],
+        capacity=[capacity for _, capacity in points],
+    )
