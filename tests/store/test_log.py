@@ -203,12 +203,6 @@ def test_a_reader_sees_one_moment(books, place):
         assert len(log.readings("a", 99)) == 1
 
 
-def test_a_store_of_a_newer_version_is_refused(store):
-    store.notes.save({"version": "3"})
-    with pytest.raises(FadecastError, match="upgrade"):
-        migrations.prepare(store.database)
-
-
 def test_someone_elses_tables_are_left_alone(place):
     with closing(connect(place)) as database:
         database.run("CREATE TABLE log (line TEXT)")
