@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.serving.rig import Row, peak_resident_mb
-from fadecast.daemon.mqtt.connection import MAX_PACKET_BYTES
 from fadecast.messages import MAX_PAYLOAD_BYTES
+from fadecast.packets import MAX_PACKET_BYTES
 from tests.support.listener import Listener
 from tests.support.servers import DaemonProcess, Mosquitto, until
 

@@ -3,12 +3,13 @@
 import os
 import socket
 import ssl
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
-from paho.mqtt.client import Client
+from paho.mqtt.client import Client, WebsocketConnectionError
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
 from fadecast.errors import FadecastError
@@ -16,6 +17,9 @@ from fadecast.text import read_text
 
 DEFAULT_URL = "mqtt://127.0.0.1:1883"
 DEFAULT_PREFIX = "fadecast"
+
+_DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
+_DEFAULT_WEBSOCKET_PATH = "/mqtt"
 
 _Client = TypeVar("_Client", bound=Client)
 
@@ -30,23 +34,31 @@ class Broker:
     ca_file: Path | None = None
     cert_file: Path | None = None
     key_file: Path | None = None
+    websocket_path: str | None = field(default=None, repr=False)
+    """With its query, which may hold a token. None for MQTT straight over TCP."""
 
     @classmethod
     def from_url(cls, url: str, **access: Any) -> "Broker":
-        """The broker at `mqtt[s]://HOST[:PORT]`; `access` holds the remaining fields."""
+        """The broker at `mqtt[s]://HOST[:PORT]` or `ws[s]://HOST[:PORT][/PATH]`."""
         if "@" in url:
             raise FadecastError(
                 "the broker address holds a user or a password; set FADECAST_BROKER_USERNAME "
                 "and FADECAST_BROKER_PASSWORD instead"
             )
-        try:
+        with suppress(ValueError):
             parts = urlsplit(url)
-            if parts.scheme in ("mqtt", "mqtts") and parts.hostname and parts.path in ("", "/"):
-                tls = parts.scheme == "mqtts"
-                return cls(parts.hostname, parts.port or (8883 if tls else 1883), tls, **access)
-        except ValueError:
-            pass
-        raise FadecastError(f"{url!r} is not a broker address; write mqtt[s]://HOST:PORT")
+            scheme, path = parts.scheme, parts.path
+            if scheme in _DEFAULT_PORTS and parts.hostname:
+                port, tls = parts.port or _DEFAULT_PORTS[scheme], scheme in ("mqtts", "wss")
+                if scheme.startswith("mqtt") and path in ("", "/"):
+                    return cls(parts.hostname, port, tls, **access)
+                path = (path or _DEFAULT_WEBSOCKET_PATH) + (parts.query and f"?{parts.query}")
+                if scheme.startswith("ws") and " " not in path:
+                    return cls(parts.hostname, port, tls, websocket_path=path, **access)
+        raise FadecastError(
+            f"{url.partition('?')[0]!r} is not a broker address; "
+            "write mqtt[s]://HOST:PORT or ws[s]://HOST:PORT/PATH"
+        )
 
     @classmethod
     def from_environment(cls, url: str) -> "Broker":
@@ -63,8 +75,10 @@ class Broker:
 
     @property
     def url(self) -> str:
+        """Without any query, so that it can be logged."""
         host = f"[{self.host}]" if ":" in self.host else self.host
-        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+        scheme = ("ws" if self.websocket_path else "mqtt") + ("s" if self.tls else "")
+        return f"{scheme}://{host}:{self.port}{(self.websocket_path or '').partition('?')[0]}"
 
     def client(self, client_id: str = "", version_5: bool = False, **options: Any) -> Client:
         """A paho client that is set up for this broker, and not yet connected."""
@@ -75,20 +89,34 @@ class Broker:
     ) -> _Client:
         protocol = MQTTProtocolVersion.MQTTv5 if version_5 else MQTTProtocolVersion.MQTTv311
         client = kind(CallbackAPIVersion.VERSION2, client_id, protocol=protocol, **options)
-        client.on_socket_open = _send_at_once
+        client.on_socket_open = self._prepare_socket
+        if self.websocket_path:
+            client.transport = "websockets"
+            client.ws_set_options(self.websocket_path)
         if self.username is not None:
             client.username_pw_set(self.username, self.password)
         if self.tls:
             client.tls_set_context(self._tls_context())
         elif self.ca_file or self.cert_file:
-            raise FadecastError(f"certificates are set, but {self.url} has no TLS; use mqtts://")
+            raise FadecastError(
+                f"certificates are set, but {self.url} has no TLS; use mqtts:// or wss://"
+            )
         return client
 
     def unreachable(self, cause: object) -> FadecastError:
+        if isinstance(cause, WebsocketConnectionError):
+            cause = "it does not speak WebSocket at that port and path, or it wants TLS"
+        cause = getattr(cause, "strerror", None) or cause
         return FadecastError(
             f"cannot connect to the broker at {self.url} ({cause}); "
             "check that it runs, its address, and the FADECAST_BROKER_* settings"
         )
+
+    def _prepare_socket(self, _client: Client, _userdata: object, sock: Any) -> None:
+        # Nagle's algorithm would hold each small packet for tens of milliseconds.
+        set_tcp_option(sock, "TCP_NODELAY", 1)
+        if self.websocket_path:
+            _finish_partial_writes(sock)
 
     def _tls_context(self) -> ssl.SSLContext:
         try:
@@ -105,6 +133,30 @@ class Broker:
         return context
 
 
-def _send_at_once(client: Client, userdata: object, connection: Any) -> None:
-    # Nagle's algorithm would hold each small packet for tens of milliseconds.
-    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+def set_tcp_option(sock: Any, name: str, value: int) -> None:
+    """Does nothing where the system lacks the option, or the socket is closed."""
+    if sock is None or (option := getattr(socket, name, None)) is None:
+        return
+    try:
+        if isinstance(sock, socket.socket):
+            sock.setsockopt(socket.IPPROTO_TCP, option, value)
+        else:  # paho's WebSocket wrapper, which offers only its descriptor
+            with socket.fromfd(sock.fileno(), socket.AF_INET, socket.SOCK_STREAM) as same:
+                same.setsockopt(socket.IPPROTO_TCP, option, value)
+    except OSError:
+        pass
+
+
+def _finish_partial_writes(websocket: Any) -> None:
+    """paho's wrapper returns 0 for a frame that is partly written, and paho then drops the packet.
+
+    Writing on ends with the whole frame sent, or with an error after which paho tries again.
+    """
+    send_part = websocket.send
+
+    def send(packet: bytes) -> int:
+        while not (sent := send_part(packet)):
+            pass
+        return int(sent)
+
+    websocket.send = send

@@ -5,15 +5,16 @@ import math
 import time
 from collections import deque
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple, Self
+from contextlib import suppress
+from itertools import count
+from typing import NamedTuple, Self
 
-from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.reasoncodes import ReasonCode
 from pydantic import ValidationError
 
+from fadecast import connection
 from fadecast.broker import DEFAULT_PREFIX, DEFAULT_URL, Broker
 from fadecast.errors import FadecastError
-from fadecast.messages import Forecast
+from fadecast.messages import MAX_PAYLOAD_BYTES, Forecast
 from fadecast.payloads import check_battery_id
 
 _ANSWER_WITHIN_S = 10.0
@@ -52,95 +53,99 @@ class Connection:
                 f"such as {DEFAULT_PREFIX}"
             )
         self.broker, self.prefix = broker, prefix
-        self.connected = False
-        self.unacknowledged = 0
-        # A clean session ends with its connection, so QoS 1 would add no safety. It would add a
-        # queue that Mosquitto caps, and a gap after the retained messages in the embedded broker.
-        self._filters = [(f"{prefix}/{each}", 0) for each in filters]
+        self._filters = [f"{prefix}/{each}" for each in filters]
+        self._numbers = count()
+        self._unacknowledged: dict[int, tuple[str, bytes]] = {}
         self._deliveries: list[Delivery] = []
-        self._refusal: object = None
         self._retry_at = 0.0
-        self._client = client = broker.client()
-        client.max_inflight_messages = 0  # Senders pace themselves by `unacknowledged`.
-        client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
-        client.on_message, client.on_publish = self._on_message, self._on_publish
-        try:
-            self._open()
-        except BaseException:
-            self.close()
-            raise
+        self._connection = self._open()
+
+    @property
+    def connected(self) -> bool:
+        return not self._connection.lost
+
+    @property
+    def unacknowledged(self) -> int:
+        """How many published messages the broker has yet to answer."""
+        return len(self._unacknowledged)
+
+    def max_payload(self, battery: str, kind: str) -> int:
+        """The bytes that both the broker and the daemon take in one message."""
+        topic = f"{self.prefix}/{battery}/{kind}"
+        return min(MAX_PAYLOAD_BYTES, self._connection.grant.max_payload(topic))
 
     def publish(self, battery: str, kind: str, payload: bytes) -> None:
-        self.unacknowledged += 1
-        self._client.publish(f"{self.prefix}/{battery}/{kind}", payload, qos=1)
+        """At QoS 1. It is sent again after a break, until the broker has answered."""
+        if len(payload) > (most := self.max_payload(battery, kind)):
+            raise FadecastError(
+                f"a message for {battery} has {len(payload):,} bytes, and the broker at "
+                f"{self.broker.url} takes {most:,}; raise its packet limit, or send less at once"
+            )
+        number = next(self._numbers)
+        self._unacknowledged[number] = f"{self.prefix}/{battery}/{kind}", payload
+        self._send(number)
+        self._connection.flush()
 
     def poll(self, wait_s: float) -> list[Delivery]:
-        """What has come in. It waits no longer than this for the network, and maybe less."""
-        wait_s = min(max(wait_s, 0.0), _LONGEST_POLL_S)
-        if not self._deliveries:
-            was_connected = self.connected
-            if self._client.socket() is None:
-                self._reopen(wait_s)
-            else:
-                self._client.loop(wait_s)
-            self.connected &= self._client.socket() is not None
-            if self.connected != was_connected:
-                news = "is back" if self.connected else "is gone; trying again"
-                log.warning("the broker at %s %s", self.broker.url, news)
+        """What has come in. While connected, it waits no longer than this, and maybe less."""
+        wait_s, was_connected = min(max(wait_s, 0.0), _LONGEST_POLL_S), self.connected
+        if was_connected:
+            self._exchange(self._connection, 0.0 if self._deliveries else wait_s)
+        else:
+            self._reopen(wait_s)
+        if self.connected != was_connected:
+            news = "is back" if self.connected else "is gone; trying again"
+            log.warning("the broker at %s %s", self.broker.url, news)
         deliveries, self._deliveries = self._deliveries, []
         return deliveries
 
     def close(self) -> None:
-        self._client.disconnect()
-        if (connection := self._client.socket()) is not None:
-            connection.close()
-        self.connected = False
+        self._connection.close()
 
-    def _open(self) -> None:
-        deadline = time.monotonic() + _ANSWER_WITHIN_S
+    def _open(self) -> connection.Connection:
+        opened = connection.Connection(self.broker).open()
         try:
-            self._client.connect(self.broker.host, self.broker.port)
-        except (OSError, UnicodeError) as error:
-            raise self.broker.unreachable(getattr(error, "strerror", None) or error) from None
-        while not self.connected:
-            failed = self._client.loop(0.1)
-            if self._refusal or failed or time.monotonic() > deadline:
-                raise self.broker.unreachable(self._refusal or "it does not answer in MQTT")
+            # A clean session ends with its connection, so QoS 1 would add no safety. It would
+            # add a queue that Mosquitto caps, and in the embedded broker a moment after the
+            # retained messages in which new ones are missed.
+            opened.subscribe(self._filters, qos=0)
+            deadline = time.monotonic() + _ANSWER_WITHIN_S
+            while opened.unanswered and not opened.lost and time.monotonic() < deadline:
+                if self._exchange(opened, 0.1):  # Retained messages come between the answers.
+                    deadline = time.monotonic() + _ANSWER_WITHIN_S
+            if cause := opened.refusal or opened.lost or (opened.unanswered and "no answer"):
+                raise self.broker.unreachable(cause)
+        except BaseException:
+            opened.close()
+            raise
+        return opened
+
+    def _exchange(self, over: connection.Connection, wait_s: float) -> bool:
+        """Returns whether any message came."""
+        over.exchange(wait_s)
+        over.keep_alive()
+        over.flush()
+        for message in (messages := over.take()):
+            battery, _, kind = message.topic.removeprefix(f"{self.prefix}/").rpartition("/")
+            self._deliveries.append(Delivery(battery, kind, message.payload, message.retained))
+        return bool(messages)
 
     def _reopen(self, wait_s: float) -> None:
         if (left_s := self._retry_at - time.monotonic()) > 0:
             time.sleep(min(wait_s, left_s))
             return
-        try:
-            self._client.reconnect()
-        except OSError as error:
-            log.debug("no connection yet: %s", error)
+        self._connection.close()
+        with suppress(FadecastError):
+            self._connection = self._open()
+            for number in self._unacknowledged:
+                self._send(number)
         self._retry_at = time.monotonic() + _RETRY_AFTER_S
 
-    def _on_connect(
-        self, client: Client, _data: Any, _flags: Any, reason: ReasonCode, *_: Any
-    ) -> None:
-        if reason.is_failure:
-            self._refusal = reason
-        elif self._filters:
-            client.subscribe(self._filters)
-        else:
-            self.connected = True
+    def _send(self, number: int) -> None:
+        def answered(_taken: bool) -> None:
+            del self._unacknowledged[number]
 
-    def _on_subscribe(
-        self, _client: Client, _data: Any, _id: int, reasons: list[ReasonCode], *_: Any
-    ) -> None:
-        if any(each.is_failure for each in reasons):
-            self._refusal = f"it refuses a subscription under {self.prefix}/"
-        else:
-            self.connected = True
-
-    def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
-        battery, _, kind = message.topic.removeprefix(f"{self.prefix}/").rpartition("/")
-        self._deliveries.append(Delivery(battery, kind, bytes(message.payload), message.retain))
-
-    def _on_publish(self, *_: Any) -> None:
-        self.unacknowledged -= 1
+        self._connection.publish(*self._unacknowledged[number], then=answered)
 
 
 class Feed(Connection):

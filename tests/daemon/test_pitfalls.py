@@ -9,9 +9,9 @@ from paho.mqtt.properties import Properties
 
 from fadecast.broker import Broker
 from fadecast.daemon.ingest.batch import BatchWriter
-from fadecast.daemon.mqtt.connection import MAX_PACKET_BYTES, wait_for
 from fadecast.daemon.mqtt.receiver import Receiver
 from fadecast.daemon.mqtt.sender import Sender
+from fadecast.packets import MAX_PACKET_BYTES
 from fadecast.store.records import Query
 from tests.support.fleet import assert_retained, fading, metric, running, submit
 from tests.support.listener import Listener
@@ -28,9 +28,7 @@ def send_while_the_daemon_is_away(folder, url, measurements):
 
 def drive(connection, condition):
     def step():
-        connection.flush()
-        wait_for([connection], [], 0.01)
-        connection.read()
+        connection.exchange(0.01)
         return condition()
 
     return until(step)
@@ -49,7 +47,7 @@ def test_receipts_show_what_a_full_queue_dropped(tmp_path, tuned, kept):
 
 
 def test_no_connection_waits_for_nagles_algorithm(mosquitto):
-    with closing(Receiver(Broker.from_url(mosquitto.url), "a", True).open()) as connection:
+    with closing(Receiver(Broker.from_url(mosquitto.url), "a").open()) as connection:
         assert connection.socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
 
 
@@ -68,7 +66,7 @@ def test_a_batch_is_never_waited_for_even_with_a_window_of_one(tmp_path):
 
 def test_acknowledgements_of_an_old_connection_reach_no_new_messages(mosquitto):
     def receive(queued, texts):
-        receiver, taken = Receiver(Broker.from_url(mosquitto.url), "seat", True).open(), []
+        receiver, taken = Receiver(Broker.from_url(mosquitto.url), "seat").open(), []
         if not queued:
             receiver.subscribe(["fadecast/+/measurement"], qos=1)
             drive(receiver, lambda: not receiver.unanswered)
@@ -155,7 +153,7 @@ def test_health_watches_the_thread(tmp_path, mosquitto, monkeypatch):
 
 def test_publishing_never_runs_out_of_packet_numbers(mosquitto):
     answers = []
-    with closing(Sender(Broker.from_url(mosquitto.url), "a", False, "status").open()) as sender:
+    with closing(Sender(Broker.from_url(mosquitto.url), "a").open(version_5=False)) as sender:
         with mosquitto.frozen():
             for _ in range(66_000):
                 sender.publish("a", b"", then=answers.append)
@@ -195,7 +193,7 @@ def test_the_short_cut_reads_messages_as_paho_does(mosquitto, version_5):
         for properties in (None, tagged)
     ]
     sender, taken = broker.client(version_5=True), []
-    with closing(Receiver(broker, "a", version_5).open()) as receiver:
+    with closing(Receiver(broker, "a").open(version_5)) as receiver:
         receiver.subscribe(["ü/+"], qos=1)
         drive(receiver, lambda: not receiver.unanswered)
         sender.connect(broker.host, broker.port)
@@ -208,7 +206,7 @@ def test_the_short_cut_reads_messages_as_paho_does(mosquitto, version_5):
     assert [(m.topic, m.payload, m.qos) for m in taken] == [
         (t, p, min(q, 1)) for t, p, q, _ in sent
     ]
-    numbers = [message.number for message in taken if message.qos]
+    numbers = [message.packet_id for message in taken if message.qos]
     assert numbers == sorted(set(numbers))
 
 

@@ -50,7 +50,8 @@ ProfileToLoad = Annotated[
     str, typer.Option(metavar="NAME|FILE", help="A built-in profile, or one that fit wrote.")
 ]
 BrokerUrl = Annotated[
-    str, typer.Option(metavar="URL", envvar="FADECAST_BROKER", help="mqtt[s]://HOST:PORT")
+    str,
+    typer.Option(metavar="URL", envvar="FADECAST_BROKER", help="mqtt[s]:// or ws[s]://HOST:PORT"),
 ]
 Prefix = Annotated[
     str, typer.Option(metavar="TEXT", envvar="FADECAST_PREFIX", help="The start of every topic.")

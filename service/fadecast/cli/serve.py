@@ -64,7 +64,7 @@ StoreUrl = Annotated[
 
 def command(
     broker: Annotated[
-        str | None, _option("URL", "mqtt[s]://HOST:PORT. Without it, an embedded broker runs.")
+        str | None, _option("URL", "mqtt[s]:// or ws[s]://HOST:PORT, else an embedded broker.")
     ] = None,
     listen: Annotated[
         str | None, _option("HOST:PORT", "The embedded broker's address (127.0.0.1:1883).")

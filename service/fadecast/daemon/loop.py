@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from fadecast.connection import Connection, wait_for
 from fadecast.daemon import purge
 from fadecast.daemon.context import Context
 from fadecast.daemon.extension_host import ExtensionHost
@@ -15,14 +16,13 @@ from fadecast.daemon.forecast.cache import FilterCache
 from fadecast.daemon.forecast.publisher import Publisher
 from fadecast.daemon.ingest.batch import BatchWriter, Submission
 from fadecast.daemon.ingest.battery_log import BatteryLog, Rules
-from fadecast.daemon.mqtt.connection import Connection, wait_for
 from fadecast.daemon.mqtt.sender import Sender
 from fadecast.daemon.mqtt.session import Identity, Session
 from fadecast.daemon.requests import Request, Requests
 from fadecast.daemon.telemetry.estimating import Estimating
 from fadecast.daemon.telemetry.listener import TelemetryListener
 from fadecast.errors import FadecastError
-from fadecast.messages import Receipt, Rejection
+from fadecast.messages import Rejection
 from fadecast.store.records import StoreError
 from fadecast.store.store import Store
 
@@ -205,7 +205,7 @@ class Loop:
             if submission.refusal is None and (ids := submission.ids):
                 receipts.setdefault(submission.battery, []).extend(ids)
         for battery, ids in receipts.items():
-            sender.publish(self.topics.of(battery, "stored"), Receipt(ids=ids).model_dump_json())
+            sender.send_receipt(self.topics.of(battery, "stored"), ids)
         for submission in heard:
             if refusal := submission.refusal:
                 rejection = Rejection(code=refusal.code, reason=refusal.reason, id=refusal.id)

@@ -1,41 +1,34 @@
-"""The connection that receives measurements."""
+"""The daemon's connection for receiving measurements."""
 
 import time
-from typing import Self
 
 from fadecast.broker import Broker
-from fadecast.daemon.mqtt.connection import Connection, VersionRefusedError
-from fadecast.daemon.mqtt.deliveries import Delivery
+from fadecast.connection import Connection
+from fadecast.paho_shortcuts import Incoming
 
 
 class Receiver(Connection):
-    """Receives measurements. The broker keeps them for it until they are acknowledged."""
+    """Its session is persistent, so the broker keeps each message until it is acknowledged."""
 
-    def __init__(self, broker: Broker, client_id: str, version_5: bool) -> None:
-        super().__init__(broker, client_id, version_5, persistent=True)
+    def __init__(self, broker: Broker, client_id: str) -> None:
+        super().__init__(broker, client_id, persistent=True)
         self.last_heard: float | None = None
-        self._owed: list[tuple[int, int]] = []
-
-    def open(self) -> Self:
-        try:
-            return super().open()
-        except VersionRefusedError:
-            raise self._broker.unreachable("it closed the connection") from None
+        self._unacknowledged: list[Incoming] = []
 
     @property
     def owes(self) -> bool:
-        return bool(self._owed)
+        """Whether messages were taken and are not yet acknowledged."""
+        return bool(self._unacknowledged)
 
-    def take(self) -> list[Delivery]:
-        messages = super().take()
-        if messages:
+    def take(self) -> list[Incoming]:
+        if messages := super().take():
             self.last_heard = time.monotonic()
-            self._owed += [(message.number, message.qos) for message in messages]
+            self._unacknowledged += messages
         return messages
 
     def acknowledge(self) -> None:
         """Lets the broker forget all that was taken."""
-        owed, self._owed = self._owed, []
-        for mid, qos in owed if not self.lost else ():
-            self._client.ack(mid, qos)
+        messages, self._unacknowledged = self._unacknowledged, []
+        for message in messages if not self.lost else ():
+            self._client.ack(message.packet_id, message.qos)
         self.flush()

@@ -6,14 +6,15 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 
 from fadecast.broker import Broker
+from fadecast.connection import Connection
 from fadecast.daemon.background import Background
 from fadecast.daemon.metrics import Metrics
-from fadecast.daemon.mqtt.connection import Connection, close_if_opened, wait_for
 from fadecast.daemon.mqtt.receiver import Receiver
 from fadecast.daemon.mqtt.sender import Sender
-from fadecast.daemon.mqtt.subscriptions import Subscriptions, client_id
+from fadecast.daemon.mqtt.subscriptions import Subscriptions, client_id, close_if_opened
 from fadecast.daemon.mqtt.topics import Topics
 from fadecast.errors import FadecastError
+from fadecast.packets import Grant
 from fadecast.store.records import StoreError
 from fadecast.store.store import Store
 
@@ -38,12 +39,15 @@ class Identity:
         return self.topics.status(self.instance)
 
     def open_sender(self) -> Sender:
-        # A steady id makes the broker drop an older connection, whose will might else come late.
+        # Under the same id, the broker ends an older connection at once. Otherwise that one's
+        # last will could arrive after this one has said `online`.
         own_id = client_id(self.store_id, "outlet", self.instance)
-        return Sender.open_newest_version(self.broker, own_id, self.status_topic)
+        return Sender(self.broker, own_id, will_topic=self.status_topic).open()
 
 
 class Session:
+    """Opens the connections, and replaces them all as soon as one is lost."""
+
     def __init__(
         self, identity: Identity, store: Store, background: Background, metrics: Metrics
     ) -> None:
@@ -53,8 +57,9 @@ class Session:
         self.subscriptions: Subscriptions | None = None
         self._opening: Future[Sender] | None = None
         self._online = False
+        self._grant: Grant | None = None
         self._trouble = f"not yet connected to the broker at {identity.broker.url}"
-        self._told: str | None = None
+        self._logged: str | None = None
         self._retry_at, self._retry_after_s = 0.0, _FIRST_RETRY_S
 
     @property
@@ -74,14 +79,16 @@ class Session:
 
     def begin(self, sender: Sender) -> None:
         identity = self._identity
-        sharing = identity.share and sender.can_share
+        sharing = identity.share and sender.grant.shared_subscriptions
+        if sender.grant != self._grant:
+            self._grant = sender.grant
+            log.info("the broker at %s grants %s", identity.broker.url, sender.grant)
         if identity.share and not sharing:
             log.warning("this broker has no $share, so one instance at a time takes measurements")
 
         def open_receiver(session_id: str) -> Future[Receiver]:
-            return self._background.run(
-                Receiver(identity.broker, session_id, sender.version_5).open
-            )
+            receiver = Receiver(identity.broker, session_id)
+            return self._background.run(lambda: receiver.open(sender.grant.version_5))
 
         self.sender, self._online = sender, False
         self._metrics.connections.inc()
@@ -109,12 +116,15 @@ class Session:
         """Call it a few times a second."""
         for connection in self.connections:
             connection.keep_alive()
+            if connection.refusal:
+                log.warning("check the broker's ACL and limits: %s", connection.refusal)
+                connection.refusal = None
         if self.subscriptions:
             self.subscriptions.review()
             if doubt := self.subscriptions.doubt:
-                self._tell(doubt)
+                self._log_once(doubt)
         else:
-            self._store.notes.get("id")  # PostgreSQL takes an instance that is silent for frozen.
+            self._store.notes.get("id")  # Else PostgreSQL would end the connection as idle.
 
     def close(self) -> None:
         if self._opening is not None:
@@ -125,9 +135,7 @@ class Session:
             sender.publish(self._identity.status_topic, "offline", retain=True)
             deadline = time.monotonic() + _GOODBYE_WITHIN_S
             while not (sender.drained or sender.lost) and time.monotonic() < deadline:
-                sender.flush()
-                wait_for([sender], [], 0.05)
-                sender.read()
+                sender.exchange(0.05)
                 sender.take()
             sender.close()
         self.sender = self.subscriptions = self._opening = None
@@ -140,9 +148,9 @@ class Session:
         subscriptions.advance()
         if subscriptions.proven and not self._online:
             sender.publish(self._identity.status_topic, "online", retain=True)
-            if self._told:
+            if self._logged:
                 log.info("the broker at %s is serving again", self._identity.broker.url)
-            self._online, self._told, self._retry_after_s = True, None, _FIRST_RETRY_S
+            self._online, self._logged, self._retry_after_s = True, None, _FIRST_RETRY_S
 
     def _reconnect(self) -> None:
         if self._opening is None:
@@ -155,13 +163,13 @@ class Session:
     def _lose(self, trouble: str) -> None:
         subscriptions, self._trouble = self.subscriptions, trouble
         self.close()
-        self._tell(trouble)
+        self._log_once(trouble)
         self._retry_at = time.monotonic() + self._retry_after_s
         self._retry_after_s = min(2 * self._retry_after_s, _LAST_RETRY_S)
         if subscriptions:
             subscriptions.release()
 
-    def _tell(self, trouble: str) -> None:
-        if trouble != self._told:
-            self._told = trouble
+    def _log_once(self, trouble: str) -> None:
+        if trouble != self._logged:
+            self._logged = trouble
             log.warning("%s", trouble)

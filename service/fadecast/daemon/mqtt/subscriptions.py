@@ -12,8 +12,8 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass, field
+from typing import Any
 
-from fadecast.daemon.mqtt.connection import close_if_opened
 from fadecast.daemon.mqtt.receiver import Receiver
 from fadecast.daemon.mqtt.sender import Sender
 from fadecast.daemon.mqtt.topics import Topics
@@ -30,6 +30,11 @@ log = logging.getLogger(__name__)
 def client_id(store_id: str, *role: str) -> str:
     """Letters and digits only, and 23 of them, which every broker must accept."""
     return "fadecast" + hashlib.sha256(repr((store_id, *role)).encode()).hexdigest()[:15]
+
+
+def close_if_opened(opening: Future[Any]) -> None:
+    if opening.exception() is None:
+        opening.result().close()
 
 
 @dataclass
@@ -125,7 +130,8 @@ class Subscriptions:
             return
         subscription.receiver, subscription.since = subscription.opening.result(), time.monotonic()
         if subscription.id == self._own_id:
-            # Every time, since a broker can forget its clients and still claim a session.
+            _warn_if_it_expires(subscription.receiver)
+            # Every time, since a broker can lose subscriptions and still report the session.
             subscription.receiver.subscribe([subscription.topic_filter], qos=1)
         else:
             log.info("draining the session %s, which no instance holds", subscription.id)
@@ -159,3 +165,12 @@ class Subscriptions:
     def _note(self, notes: dict[str, str | None]) -> None:
         with self._store.database.writing(()):
             self._store.notes.save(notes)
+
+
+def _warn_if_it_expires(receiver: Receiver) -> None:
+    if (expiry_s := receiver.grant.session_expiry_s) is not None:
+        log.warning(
+            "the broker keeps the daemon's session for only %s s; after a longer outage, "
+            "senders must send again whatever has no receipt",
+            f"{expiry_s:,}",
+        )

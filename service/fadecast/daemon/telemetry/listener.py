@@ -11,7 +11,7 @@ from fadecast.daemon.mqtt.sender import Sender
 from fadecast.daemon.mqtt.topics import Topics
 from fadecast.daemon.telemetry.arrivals import Arrival
 from fadecast.daemon.telemetry.estimating import Estimating
-from fadecast.messages import Receipt, Rejection
+from fadecast.messages import Rejection
 from fadecast.store.records import StoreError
 
 _PASSED_ON_WITHIN_S = 15.0
@@ -104,8 +104,7 @@ class TelemetryListener:
             topic = self._topics.of(arrival.battery, "rejected")
             sender.publish(topic, rejection.model_dump_json())
         elif arrival.ids:
-            topic = self._topics.of(arrival.battery, "stored")
-            sender.publish(topic, Receipt(ids=arrival.ids).model_dump_json())
+            sender.send_receipt(self._topics.of(arrival.battery, "stored"), arrival.ids)
 
 
 def answer_of(posted: Future[Taken]) -> Taken:

@@ -1,7 +1,7 @@
 """Short cuts through paho for plain messages and acknowledgements.
 
 For each of them paho builds its tables of properties anew, which cost the daemon a third
-of its time under a backlog. A message without properties is just a topic, a number and a payload.
+of its time under a backlog. A message without properties is just a topic, an id and a payload.
 These override private methods, so pyproject.toml admits only the releases that were tried.
 """
 
@@ -20,23 +20,23 @@ _SUCCESS = ReasonCode(PacketTypes.PUBACK)
 _NO_PROPERTIES = Properties(PacketTypes.PUBACK)  # type: ignore[no-untyped-call]
 
 
-class Delivery(NamedTuple):
+class Incoming(NamedTuple):
     topic: str
     payload: bytes
     retained: bool
-    number: int
+    packet_id: int
     qos: int
 
 
-class DeliveringClient(Client):
+class ShortcutClient(Client):
     """Hands every message to `deliver`. It must be made with `manual_ack`."""
 
-    deliver: Callable[[Delivery], None]
+    deliver: Callable[[Incoming], None]
 
-    def deliver_to(self, deliver: Callable[[Delivery], None]) -> None:
+    def deliver_to(self, deliver: Callable[[Incoming], None]) -> None:
         def after_paho(_: Client, __: object, message: MQTTMessage) -> None:
             payload = bytes(message.payload)
-            deliver(Delivery(message.topic, payload, message.retain, message.mid, message.qos))
+            deliver(Incoming(message.topic, payload, message.retain, message.mid, message.qos))
 
         self.deliver, self.on_message = deliver, after_paho
 
@@ -47,14 +47,14 @@ class DeliveringClient(Client):
         if flags & _QOS_BITS != _AT_LEAST_ONCE or not packet.startswith(properties, topic_end + 2):
             return super()._handle_publish()
         topic = packet[2:topic_end].decode(errors="replace")
-        number = int.from_bytes(packet[topic_end : topic_end + 2])
+        packet_id = int.from_bytes(packet[topic_end : topic_end + 2])
         payload = bytes(packet[topic_end + 2 + len(properties) :])
-        self.deliver(Delivery(topic, payload, bool(flags & _RETAINED), number, 1))
+        self.deliver(Incoming(topic, payload, bool(flags & _RETAINED), packet_id, 1))
         return MQTTErrorCode.MQTT_ERR_SUCCESS
 
     def _handle_pubackcomp(self, cmd: Literal["PUBACK", "PUBCOMP"]) -> MQTTErrorCode:
         packet = self._in_packet["packet"]
-        number = int.from_bytes(packet[:2])
-        if packet[2:] not in _TAKEN or number not in self._out_messages:
+        packet_id = int.from_bytes(packet[:2])
+        if packet[2:] not in _TAKEN or packet_id not in self._out_messages:
             return super()._handle_pubackcomp(cmd)
-        return self._do_on_publish(number, _SUCCESS, _NO_PROPERTIES)
+        return self._do_on_publish(packet_id, _SUCCESS, _NO_PROPERTIES)
