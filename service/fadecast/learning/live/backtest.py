@@ -1,7 +1,7 @@
 """Asks how a candidate would have done, had it been learned earlier, beside the profiles in use.
 
 Each battery is forecast to a level that it has since passed. The candidate for that forecast is
-fitted without any later reading of that battery, in two ways that count equally:
+fitted without any later reading of that battery, in two ways:
 
 - `peers`: the other half of the fleet is known as it is today. That is how a young battery
   stands, with older ones ahead of it.

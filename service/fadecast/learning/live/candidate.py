@@ -28,7 +28,8 @@ from fadecast.messages import Unit
 LEAST_TESTED = 3
 
 _LEAST_GAIN = 0.05  # of the score
-_LEAST_COVERAGE = 60.0  # in percent, unless the profile in use does no better
+_LEAST_COVERAGE = 70.0  # in percent, unless the profile in use does no better
+_IN_WORDS = {"peers": "on batteries left out", "rewound": "with the whole fleet taken back"}
 
 
 class Comparison(BaseModel):
@@ -206,16 +207,21 @@ def _objection(
 ) -> str | None:
     if not _clearly_better(answers, in_use):
         return f"there is no clear gain over the profile in use: {_figures(backtest)}"
-    coverage = backtest.candidate.coverage_percent
-    if coverage < min(_LEAST_COVERAGE, backtest.in_use.coverage_percent):
-        return f"it was too sure of itself: its 5-95 interval held {coverage:.0f}% of the time"
+    # On real fleets, this is what gave away candidates that scored well and then forecast badly.
+    for kind, each in backtest.by_kind.items():
+        held, one_battery = each.candidate.coverage_percent, 100 / each.candidate.batteries
+        if held + one_battery < min(_LEAST_COVERAGE, each.in_use.coverage_percent):
+            return (
+                f"it was too sure of itself: {_IN_WORDS[kind]}, its 5-95 interval held only "
+                f"{held:.0f}% of the time; learn again later"
+            )
     return None
 
 
 def _figures(backtest: Backtest) -> str:
     new, old = backtest.candidate, backtest.in_use
     return (
-        f"on {new.batteries} batteries its error was {new.error_percent:.1f}% of life against "
-        f"{old.error_percent:.1f}%, and its interval score {new.interval_score:.1f} against "
-        f"{old.interval_score:.1f}"
+        f"on {new.batteries} batteries its interval score was {new.interval_score:.1f} against "
+        f"{old.interval_score:.1f}, with an error of {new.error_percent:.1f}% of life against "
+        f"{old.error_percent:.1f}%"
     )

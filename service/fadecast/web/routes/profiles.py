@@ -84,7 +84,9 @@ class Profiles(BaseModel):
 def list_profiles(daemon: Served) -> Profiles:
     """The profiles that a measurement may name, and the attempts to learn one."""
     items = [
-        ProfileSummary(**dict(profile) | {"digest": profile.digest, "default": position == 0})
+        ProfileSummary(
+            **dict(profile) | {"digest": profile.digest, "default": position == 0, "version": None}
+        )
         for position, profile in enumerate(daemon.profiles.values())
     ]
     with daemon.context.readers.borrow() as store:

@@ -11,7 +11,7 @@ export const heading = (label, kind) => h("th", { scope: "col", class: kind }, l
 
 /** Each row is a label and its marks. */
 export const marksTable = (label, firstColumn, rows) =>
-  h("table", { "aria-label": label },
+  h("table", { "aria-label": label, class: "marks" },
     h("thead", {}, h("tr", {},
       heading(firstColumn), heading("Batteries", "numeric medium"), heading("Error", "numeric"),
       heading("Range held", "numeric"), heading("Range width", "numeric medium"), heading("Score", "numeric"))),
@@ -36,7 +36,7 @@ export function trackRecordPanel(record) {
   const sampled = batteries < ended && `of ${number(ended)} that ended`;
   return panel("Track record", null,
     note("How the published forecasts did for the batteries that ended, from a fifth of their life on. "
-      + (batteries < FEW_BATTERIES ? "So few batteries say little." : "")),
+      + (batteries < FEW_BATTERIES ? "So few batteries say little." : "The first to end are the short-lived, so early figures lean late.")),
     h("dl", { class: "figures" },
       figure("Batteries", number(batteries), sampled || count(record.forecasts, "forecast")),
       figure("Error", percent(record.error_percent), `of life; ${percent(Math.abs(bias))} ${bias < 0 ? "early" : "late"} on average`),

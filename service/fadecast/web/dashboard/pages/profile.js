@@ -2,7 +2,7 @@
 
 import { get, send } from "../api.js";
 import { h } from "../dom.js";
-import { ask, batteryLink, fleetAddress, groupLink, note, panel, tag } from "../parts.js";
+import { ask, batteryLink, groupLink, note, panel, tag } from "../parts.js";
 import { NOTHING, ago, count, moment, number, percent } from "../words.js";
 import { MARKS_EXPLAINED, heading, marksTable } from "./marks.js";
 import { downloadAddress, progressBar, sentence, stateBadge } from "./profiles.js";
@@ -51,11 +51,10 @@ export function profilePage(app, name) {
   return { title: name, section: "profiles", load, view };
 }
 
-const origin = ({ name, group, profile, batteries, sampled, started_at, version }) => [
+const origin = ({ group, profile, batteries, sampled, started_at }) => [
   `From ${sampled && sampled < batteries ? `${number(sampled)} of ` : ""}${count(batteries, "battery", "batteries")} `,
   group == null ? `with the profile ${profile}` : ["in ", groupLink(group)],
   ` · started ${ago(started_at)}`,
-  version && [" · ", h("a", { href: fleetAddress({ profile: name }) }, "batteries that use it")],
 ];
 
 function backtestPanel({ backtest }) {

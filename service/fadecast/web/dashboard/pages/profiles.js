@@ -32,7 +32,7 @@ export function profilesPage(app) {
   const view = () => [
     h("header", { class: "title" },
       h("div", {}, h("h1", {}, "Profiles"),
-        note("A profile is what is known of one kind of battery. Your older batteries are the best guide to your younger ones.")),
+        note("What is known of each kind of battery")),
       h("button", { class: "primary", onclick: () => askWhatToLearn(listing.items) }, "Learn a profile")),
     listing.attempts.length > 0 && panel("Learned from your batteries", null, attemptsTable(listing.attempts)),
     trackRecordPanel(record),
