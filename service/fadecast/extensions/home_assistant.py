@@ -41,7 +41,7 @@ class Discovery(Extension):
         self._birth_topic = f"{discovery_prefix}/status"
         self.topics = [self._birth_topic, f"{prefix}/daemon/+/status"]
         self._origin = {"name": "Fadecast", "sw_version": version("fadecast")}
-        self._announced: dict[str, Unit] = {}
+        self._announced: dict[str, tuple[Unit, bool]] = {}
 
     def on_connect(self, host: Host) -> None:
         self._announced.clear()
@@ -55,9 +55,10 @@ class Discovery(Extension):
 
     def on_forecast(self, host: Host, forecast: Forecast) -> None:
         battery, device_id = forecast.battery, self._device_id(forecast.battery)
-        if self._announced.get(battery) == forecast.unit:
+        kind = (forecast.unit, forecast.capacity_wh is not None)
+        if self._announced.get(battery) == kind:
             return
-        self._announced[battery] = forecast.unit
+        self._announced[battery] = kind
         config = {
             "device": {"identifiers": [device_id], "name": battery, "model": "Battery forecast"},
             "origin": self._origin,
@@ -66,7 +67,7 @@ class Discovery(Extension):
             "qos": 1,
             "components": {
                 key: {"platform": "sensor", "unique_id": f"{device_id}:{key}", **sensor}
-                for key, sensor in _sensors(forecast.unit).items()
+                for key, sensor in _sensors(*kind).items()
             },
         }
         host.publish(self._config_topic(battery), json.dumps(config), retain=True)
@@ -87,7 +88,7 @@ class Discovery(Extension):
         return f"{allowed}_{hashlib.sha256(name.encode()).hexdigest()[:8]}"
 
 
-def _sensors(unit: Unit) -> dict[str, dict[str, Any]]:
+def _sensors(unit: Unit, in_wh: bool) -> dict[str, dict[str, Any]]:
     """A null renders as `None`, which Home Assistant shows as unknown."""
 
     def sensor(name: str, value: str, **options: Any) -> dict[str, Any]:
@@ -99,7 +100,7 @@ def _sensors(unit: Unit) -> dict[str, dict[str, Any]]:
         "suggested_display_precision": 0,
         "icon": "mdi:timer-sand",
     }
-    return {
+    sensors = {
         "health": sensor(
             "Health",
             "soh_percent",
@@ -118,3 +119,12 @@ def _sensors(unit: Unit) -> dict[str, dict[str, Any]]:
         ),
         "status": sensor("Status", "status", icon="mdi:battery-check"),
     }
+    if in_wh:
+        sensors["capacity"] = sensor(
+            "Capacity",
+            "capacity_wh",
+            unit_of_measurement="Wh",
+            device_class="energy_storage",
+            state_class="measurement",
+        )
+    return sensors

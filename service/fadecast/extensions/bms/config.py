@@ -2,17 +2,30 @@
 
 from datetime import date
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from itertools import product
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, StrictBool, field_validator, model_validator
 
 from fadecast.extensions.bms.presets import PRESETS
 from fadecast.extensions.bms.topics import TopicPattern, fill, wildcards_in
-from fadecast.messages import Label, Positive, SettingsChange, Time, Unit
+from fadecast.messages import (
+    MAX_SIGNALS,
+    SIGNAL_NAME,
+    THRESHOLDS,
+    Label,
+    Number,
+    Positive,
+    SettingsChange,
+    Time,
+    Unit,
+)
 
-Quantity = Literal["capacity_ah", "soh_percent", "cycle", "day"]
-# Counters come first, so that a payload with both files its capacity under its own age.
-_QUANTITIES: tuple[Quantity, ...] = ("cycle", "day", "capacity_ah", "soh_percent")
+COUNTS = ("cycle", "day")
+CAPACITIES = ("capacity_ah", "capacity_wh", "soh_percent")
+TELEMETRY = ("current_a", "voltage_v", "soc_percent", "temperature_c")
+_TELEMETRY_SETTINGS = {"soc_is_counted", "full_v", "empty_v"}
+_MOST_SIGNALS = MAX_SIGNALS - 3  # An estimate brings three of its own.
 _Text = Annotated[str, Field(min_length=1, max_length=1024)]
 
 
@@ -20,12 +33,12 @@ class _Table(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
 
-class Signal(_Table):
+class Origin(_Table):
     """Where one number comes from. A plain string stands for the topic alone."""
 
     topic: _Text
     path: _Text | None = None
-    scale: Positive = 1.0
+    scale: Annotated[Number, Field(ge=-1e9, le=1e9)] = 1.0
 
     @model_validator(mode="before")
     @classmethod
@@ -40,6 +53,13 @@ class Signal(_Table):
         TopicPattern.parse(topic)
         return topic
 
+    @field_validator("scale")
+    @classmethod
+    def _is_not_zero(cls, scale: float) -> float:
+        if scale == 0:
+            raise ValueError("should be greater than 0, or negative to turn a sign")
+        return scale
+
 
 class Keepalive(_Table):
     """A message without which the system falls silent."""
@@ -52,24 +72,37 @@ class Keepalive(_Table):
 
 
 class SourceConfig(_Table):
-    """Maps the topics of one kind of system to measurements."""
+    """Maps the topics of one kind of system to measurements, or to telemetry."""
 
     preset: str | None = None
     battery: _Text | None = None
     only: dict[str, _Text] = {}
-    capacity_ah: Signal | None = None
-    soh_percent: Signal | None = None
-    cycle: Signal | None = None
-    day: Signal | None = None
+    may_swap: _Text | None = None
+    capacity_ah: Origin | None = None
+    capacity_wh: Origin | None = None
+    soh_percent: Origin | None = None
+    prefer_percent: StrictBool | None = None
+    cycle: Origin | None = None
+    day: Origin | None = None
     days_after_s: Positive | None = None
+    current_a: Origin | None = None
+    voltage_v: Origin | None = None
+    soc_percent: Origin | None = None
+    temperature_c: Origin | None = None
+    signals: dict[str, Origin] = {}
     keepalive: Keepalive | None = None
 
     profile: Label | None = None
     rated_ah: Positive | None = None
+    rated_wh: Positive | None = None
     eol_ah: Positive | None = None
+    eol_wh: Positive | None = None
     eol_percent: Annotated[Positive, Field(le=300)] | None = None
     in_service: Time | None = None
     group: Label | None = None
+    soc_is_counted: StrictBool | None = None
+    full_v: Positive | None = None
+    empty_v: Positive | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -79,19 +112,40 @@ class SourceConfig(_Table):
         preset = given.get("preset")
         if preset is not None and str(preset) not in PRESETS:
             raise ValueError(f"preset {preset!r} is unknown; choose from {', '.join(PRESETS)}")
-        table = PRESETS.get(preset or "", {}) | given
+        table = _fitting(PRESETS.get(preset or "", {}), given) | given
         if isinstance(start := table.get("in_service"), date):  # written without quotes
             table["in_service"] = start.isoformat()
         # TOML has no null, so false is how a key of the preset is switched off.
-        return {key: None if value is False else value for key, value in table.items()}
+        return {
+            key: None if value is False and key != "soc_is_counted" else value
+            for key, value in table.items()
+        }
+
+    @field_validator("signals")
+    @classmethod
+    def _are_named_well(cls, signals: dict[str, Origin]) -> dict[str, Origin]:
+        if len(signals) > _MOST_SIGNALS:
+            raise ValueError(f"has {len(signals)} names; keep at most {_MOST_SIGNALS}")
+        for name in signals:
+            if not SIGNAL_NAME.fullmatch(name):
+                raise ValueError(
+                    f"has the name {name[:80]!r}; "
+                    "use up to 64 of A-Z a-z 0-9 _ . - and start with a letter"
+                )
+        return signals
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
-        if self.capacity_ah is None and self.soh_percent is None:
-            raise ValueError("has no capacity; set preset, capacity_ah or soh_percent")
-        for first, second in (("cycle", "day"), ("eol_ah", "eol_percent")):
-            if getattr(self, first) is not None and getattr(self, second) is not None:
-                raise ValueError(f"has both {first} and {second}; keep one")
+        if not (self.has_capacity or self.current_a):
+            raise ValueError(
+                "has no capacity; set preset, capacity_ah, capacity_wh or soh_percent, "
+                "or current_a to have it estimated"
+            )
+        if not (self.current_a or self.preset) and (self.voltage_v or self.soc_percent):
+            raise ValueError(
+                "has no current_a, without which voltage_v and soc_percent tell nothing"
+            )
+        self._check_values()
         self._check_wildcards()
         if self.keepalive and (open_names := wildcards_in(self.keepalive_topic)):
             name = min(open_names)
@@ -103,11 +157,22 @@ class SourceConfig(_Table):
             raise ValueError("keepalive.topic has a wildcard; give one whole topic")
         return self
 
+    def _check_values(self) -> None:
+        in_ah, in_wh = ("capacity_ah", "rated_ah", "eol_ah"), ("capacity_wh", "rated_wh", "eol_wh")
+        for rivals in (COUNTS, THRESHOLDS, *product(in_ah, in_wh)):
+            if len(named := [key for key in rivals if getattr(self, key) is not None]) > 1:
+                raise ValueError(f"has both {named[0]} and {named[1]}; keep one")
+        for key in (*COUNTS, *CAPACITIES):
+            if (origin := getattr(self, key)) and origin.scale < 0:
+                raise ValueError(f"has a negative scale for {key}; it should be greater than 0")
+        if self.full_v and self.empty_v and self.full_v <= self.empty_v:
+            raise ValueError("full_v is not above empty_v; are they swapped?")
+
     def _check_wildcards(self) -> None:
-        first, *others = self.signals
+        first, *others = self.quantities
         names = set(self.wildcards)
         for other in others:
-            if set(TopicPattern.parse(self.signals[other].topic).wildcards) != names:
+            if set(TopicPattern.parse(self.quantities[other].topic).wildcards) != names:
                 raise ValueError(f"{first} and {other} have different wildcards; use the same")
         if not names and self.battery is None:
             raise ValueError('names no battery; add battery = "ID", or a wildcard to its topics')
@@ -115,6 +180,7 @@ class SourceConfig(_Table):
             "only": set(self.only),
             "battery": wildcards_in(self.battery or ""),
             "group": wildcards_in(self.group or ""),
+            "may_swap": {self.may_swap} if self.may_swap else set(),
         }
         for key, wanted in used.items():
             if unknown := wanted - names:
@@ -122,16 +188,25 @@ class SourceConfig(_Table):
                 raise ValueError(
                     f"{key} names {min(unknown)}; use a wildcard of the topics ({known})"
                 )
-        if any(set(value) & set("/+#{}\0") for value in self.only.values()):
-            raise ValueError("only has a value with / + # { or }; give one level of a topic")
+        spanning = {TopicPattern.parse(each.topic).spanning for each in self.quantities.values()}
+        for name, value in self.only.items():
+            if set(value) & set("+#{}\0") or ("/" in value and spanning != {name}):
+                raise ValueError("only has a value with / + # { or }; give one level of a topic")
 
     @cached_property
-    def signals(self) -> dict[Quantity, Signal]:
-        return {name: signal for name in _QUANTITIES if (signal := getattr(self, name))}
+    def quantities(self) -> dict[str, Origin]:
+        """Counts come first, so that a payload with both files its capacity under its own age."""
+        names = (*COUNTS, *CAPACITIES, *(TELEMETRY if self.current_a else ["temperature_c"]))
+        own = {name: origin for name in names if (origin := getattr(self, name))}
+        return own | {f"signals.{name}": origin for name, origin in self.signals.items()}
 
     @cached_property
     def wildcards(self) -> list[str]:
-        return list(TopicPattern.parse(next(iter(self.signals.values())).topic).wildcards)
+        return list(TopicPattern.parse(next(iter(self.quantities.values())).topic).wildcards)
+
+    @property
+    def has_capacity(self) -> bool:
+        return bool(self.capacity_ah or self.capacity_wh or self.soh_percent)
 
     @property
     def counts(self) -> Unit | None:
@@ -148,9 +223,35 @@ class SourceConfig(_Table):
             return "-".join(values[name] for name in self.wildcards)
         return fill(self.battery, values)
 
-    def settings_for(self, values: dict[str, str]) -> dict[str, Any]:
-        """The settings that go with each measurement of the battery with these wildcard values."""
-        settings = self.model_dump(include=set(SettingsChange.model_fields), exclude_none=True)
+    def settings_for(self, values: dict[str, str], for_telemetry: bool = False) -> dict[str, Any]:
+        """The settings of the battery with these wildcard values, as JSON has them."""
+        names = set(SettingsChange.model_fields) - (set() if for_telemetry else _TELEMETRY_SETTINGS)
+        settings = self.model_dump(mode="json", include=names, exclude_none=True)
         if self.group is not None:
             settings["group"] = fill(self.group, values)
         return settings
+
+
+def _fitting(preset: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """The preset, less those of its keys that cannot go with the user's own."""
+    unfit = set()
+    if given.get("capacity_wh") or given.get("rated_wh") or given.get("eol_wh"):
+        unfit.add("capacity_ah")
+    # Only the preset's own Ah are known to mislead, under whatever prefix they are sent.
+    amount = _topic(given.get("capacity_ah") or given.get("capacity_wh"))
+    if amount and amount.split("/")[-1] != _topic(preset.get("capacity_ah")).split("/")[-1]:
+        unfit.add("prefer_percent")
+    own = [_topic(given.get(key)) for key in (*COUNTS, *CAPACITIES)]
+    usual = _topic(preset.get("soh_percent"))
+    if any(topic and _wildcards(topic) != _wildcards(usual) for topic in own):
+        unfit |= {*TELEMETRY, "may_swap"}
+    return {key: value for key, value in preset.items() if key not in unfit}
+
+
+def _topic(origin: object) -> str:
+    topic = origin.get("topic") if isinstance(origin, dict) else origin
+    return topic if isinstance(topic, str) else ""
+
+
+def _wildcards(topic: str) -> set[str]:
+    return wildcards_in(topic.replace("...}", "}"))

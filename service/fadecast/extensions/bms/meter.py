@@ -1,28 +1,31 @@
 """Boils one battery's repeated values down to one reading a cycle, or a day."""
 
+from collections.abc import Container
 from dataclasses import dataclass, field
 from statistics import median_low
+from typing import Any
 
 from fadecast.extensions.bms.counter import Counter
 from fadecast.messages import Unit
 
-Fields = dict[str, float]
+Fields = dict[str, Any]
 """A measurement as it would be sent, without settings."""
 
 _DAY_S = 86_400
-_MOST_SAMPLES = 32
+_MOST_KEPT = 32
 _FIRST_WAIT_S, _LONGEST_WAIT_S = 2.0, 6 * 3600.0
-_BURST_S = 1.0
-_FRESH_S = 900.0
+_BURST_S = 1.0  # values this close together were sent together
+_FRESH_S = 900.0  # how long a value that is not sent again carries over
 
 
 @dataclass(slots=True)
-class Samples:
+class Values:
     """A bounded selection of one quantity's values, spread evenly over a cycle or a day."""
 
     kept: list[float] = field(default_factory=list)
     count: int = 0
     stride: int = 1
+    """Every so many values are kept. It doubles whenever the list is full."""
     latest: float | None = None
     heard: float = 0.0
     carried: float | None = None
@@ -33,7 +36,7 @@ class Samples:
         return median_low(self.kept) if self.kept else self.carried
 
     def add(self, value: float) -> None:
-        if len(self.kept) == _MOST_SAMPLES:
+        if len(self.kept) == _MOST_KEPT:
             self.kept, self.stride = self.kept[::2], 2 * self.stride
         if self.count % self.stride == 0:
             self.kept.append(value)
@@ -43,16 +46,17 @@ class Samples:
         if self.kept and self.kept[-1] == self.latest and (self.count - 1) % self.stride == 0:
             self.kept.pop()
 
-    def following(self, now: float) -> "Samples":
+    def following(self, now: float) -> "Values":
         carried = self.latest if now - self.heard <= _FRESH_S else None
-        return Samples(latest=self.latest, heard=self.heard, carried=carried)
+        return Values(latest=self.latest, heard=self.heard, carried=carried)
 
 
 @dataclass(slots=True)
 class Meter:
-    """A reading is sent early, and corrected at growing intervals and when its slot ends.
+    """Collects the values of one slot, which is one cycle or one day, and takes their medians.
 
-    A slot is one cycle or one day. Each method returns the reading to store now, if there is one.
+    A reading is sent early, and corrected at growing intervals and when its slot ends. The methods
+    that may finish or correct one return it. The whole state is saved with each reading.
     """
 
     counts: Unit | None = None
@@ -62,11 +66,18 @@ class Meter:
     counter: Counter = field(default_factory=Counter)
     slot: int | None = None
     opened: float | None = None
-    ah: Samples = field(default_factory=Samples)
-    percent: Samples = field(default_factory=Samples)
-    rating_slot: int | None = None
+    """When the slot began, which is the reading's time."""
+    ah: Values = field(default_factory=Values)
+    wh: Values = field(default_factory=Values)
+    percent: Values = field(default_factory=Values)
+    signals: dict[str, Values] = field(default_factory=dict)
+    percent_only: bool = False
+    """The device has sent a percentage, and its Ah are not to be trusted beside one."""
+    capacity_at: float | None = None
+    """When a capacity last came."""
     sent: Fields | None = None
     due: float | None = None
+    """When to `review` the reading next."""
     wait_s: float = _FIRST_WAIT_S
 
     def take_count(self, unit: Unit, count: float, now: float) -> Fields | None:
@@ -75,14 +86,14 @@ class Meter:
         self.counts, counted_before = unit, self.counter.heard
         self.counter.take(int(count), now)
         if self.slot is not None and self.counter.age != self.slot:
-            for samples in (self.ah, self.percent):
+            for values in (self.ah, self.wh, self.percent):
                 # Some systems send a capacity just ahead of the count that it belongs to.
-                if now - samples.heard < _BURST_S < samples.heard - counted_before:
-                    samples.take_back_latest()
+                if now - values.heard < _BURST_S < values.heard - counted_before:
+                    values.take_back_latest()
         return self._move_to(self.counter.age, now)
 
     def take_capacity(
-        self, in_ah: bool, value: float | None, now: float, days_after_s: float | None
+        self, quantity: str, value: float | None, now: float, days_after_s: float | None
     ) -> Fields | None:
         """None is no value. After `days_after_s` without any count, the clock tells the age."""
         finished = None
@@ -92,13 +103,36 @@ class Meter:
             self.due = None if days_after_s is None else now + days_after_s
         if value is not None and self.clocked:
             finished = self._move_to(max(int(now // _DAY_S), self.slot or 0), now)
-        samples = self.ah if in_ah else self.percent
-        samples.latest, samples.heard = value, now
+        values = self._capacities[quantity]
+        if value is not None:
+            self.capacity_at = now
+        values.latest, values.heard = value, now
         if value is not None and self.counter.doubted is None:
-            samples.add(value)
+            values.add(value)
             if self.due is None and self.slot is not None:
                 self.due = now + self.wait_s
         return finished
+
+    def take_signal(self, name: str, value: float | None, now: float) -> None:
+        values = self.signals.setdefault(name, Values())
+        values.latest, values.heard = value, now
+        if value is not None:
+            values.add(value)
+
+    def keep_to_percent(self) -> None:
+        if not self.percent_only:
+            self.percent_only, self.ah, self.wh = True, Values(), Values()
+
+    def keep_only(self, quantities: Container[str]) -> None:
+        """Drops what is left of quantities that the config no longer names."""
+        self.ah, self.wh, self.percent = (
+            values if name in quantities else Values() for name, values in self._capacities.items()
+        )
+        self.signals = {
+            name: values
+            for name, values in self.signals.items()
+            if name in quantities or f"signals.{name}" in quantities
+        }
 
     def review(self) -> Fields | None:
         """To be called once `due` has passed."""
@@ -106,19 +140,24 @@ class Meter:
             self.clocked = True
             self._move_to(int(self.due // _DAY_S), self.due)
         self.due, self.wait_s = None, min(8 * self.wait_s, _LONGEST_WAIT_S)
-        return self._news()
+        return self._changed_reading()
+
+    @property
+    def _capacities(self) -> dict[str, Values]:
+        return {"capacity_ah": self.ah, "capacity_wh": self.wh, "soh_percent": self.percent}
 
     def _move_to(self, slot: int | None, now: float) -> Fields | None:
         if slot == self.slot:
             return None
-        finished = self._news()
+        finished = self._changed_reading()
         if self.slot is not None:  # what came before the first count belongs to that count
-            self.ah, self.percent = self.ah.following(now), self.percent.following(now)
+            self.ah, self.wh, self.percent = (s.following(now) for s in self._capacities.values())
+            self.signals = {name: each.following(now) for name, each in self.signals.items()}
         self.slot, self.opened, self.sent = slot, now, None
         self.wait_s, self.due = _FIRST_WAIT_S, now + _FIRST_WAIT_S
         return finished
 
-    def _news(self) -> Fields | None:
+    def _changed_reading(self) -> Fields | None:
         reading = self._reading()
         if reading is None or reading == self.sent:
             return None
@@ -128,14 +167,16 @@ class Meter:
     def _reading(self) -> Fields | None:
         if self.slot is None or self.opened is None:
             return None
-        reading: Fields = {"time": round(self.opened, 3)}
+        # Ah and percent both go on, since only the whole history shows which of them to believe.
+        if not (capacities := _medians(self._capacities)):
+            return None
+        reading: Fields = {"time": round(self.opened, 3), **capacities}
         if self.counts is not None:
             reading[self.counts] = self.slot
-        ah, percent = self.ah.typical, self.percent.typical
-        if ah is None:
-            return None if percent is None else reading | {"soh_percent": percent}
-        if percent is not None and self.rating_slot in (None, self.slot):
-            # Ah are finer than whole percentages, which in turn say what the system calls 100%.
-            self.rating_slot = self.slot
-            reading["rated_ah"] = float(f"{100 * ah / percent:.4g}")
-        return reading | {"capacity_ah": ah}
+        if signals := _medians(self.signals):
+            reading["signals"] = signals
+        return reading
+
+
+def _medians(quantities: dict[str, Values]) -> dict[str, float]:
+    return {name: each.typical for name, each in quantities.items() if each.typical is not None}
