@@ -36,6 +36,13 @@ def load(folder, text):
         ('preset = "ovms"\nonly = { user = 7 }', "only.user: should be a valid string"),
         ('preset = "ovms"\ncycles = "a"', "cycles: .*did you mean cycle"),
         ('preset = "batmon-ha"\nday = "{device}/d"', "both cycle and day; keep one"),
+        ('capacity_wh = "+/e"\nrated_ah = 5', "both rated_ah and capacity_wh; keep one"),
+        ('soh_percent = { topic = "+/a", scale = -1 }', "negative scale for soh_percent"),
+        ('soh_percent = "+/a"\nvoltage_v = "+/v"', "has no current_a"),
+        ('current_a = "+/i"\nfull_v = 3\nempty_v = 4', "are they swapped"),
+        ('current_a = "+/i"\nsignals = { "a b" = "+/t" }', "signals: has the name 'a b'"),
+        ('current_a = "{a...}/{b...}/i"', "only one may span levels"),
+        ('current_a = "{a}/i"\nmay_swap = "b"', "may_swap names b"),
     ],
 )
 def test_a_bad_source_names_the_file_the_key_and_the_mend(tmp_path, table, complaint):
@@ -56,6 +63,15 @@ def test_a_switch_in_place_of_a_table_gets_its_mend(tmp_path):
 def test_a_key_of_a_preset_can_be_switched_off(tmp_path):
     (source,) = load(tmp_path, '[[source]]\npreset = "victron"\nkeepalive = false').source
     assert (source.keepalive, source.counts) == (None, "cycle")
+
+
+def test_a_preset_whose_topics_were_replaced_loads_without_its_telemetry(tmp_path):
+    own = 'capacity_ah = "car/{vehicle}/cac"\nsoh_percent = "car/{vehicle}/soh"'
+    (source,) = load(tmp_path, f'[[source]]\npreset = "ovms"\n{own}').source
+    assert (list(source.quantities), source.prefer_percent) == (
+        ["capacity_ah", "soh_percent"],
+        True,
+    )
 
 
 @pytest.mark.parametrize("example", re.findall(r"```toml\n(.*?)```", PAGE, re.DOTALL))

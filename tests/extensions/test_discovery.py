@@ -65,6 +65,24 @@ def test_devices_are_sent_once_again_on_a_birth_and_removed_with_the_battery(tmp
         until(lambda: said[-1] == "", "the device to be removed")
 
 
+def test_a_device_is_removed_before_its_forecast_is_emptied(tmp_path, peer):
+    emptied = []
+    peer.on_message = lambda topic, payload: payload or emptied.append(topic)
+    with site_in(tmp_path / "data", broker=peer.url, **ENABLED) as site:
+        site.add("cell", {"cycle": 1, "soh_percent": 100})
+        until(lambda: devices(peer), "the device")
+        site.delete("batteries/cell")
+        until(lambda: "fadecast/cell/rul" in emptied, "the empty forecast")
+    assert emptied[-2:] == ["homeassistant/device/fadecast_cell/config", "fadecast/cell/rul"]
+
+
+def test_a_battery_in_energy_has_a_sensor_for_it(tmp_path, peer):
+    with site_in(tmp_path / "data", broker=peer.url, **ENABLED) as site:
+        forecast = site.add("ups", {"day": 1, "capacity_wh": 4600, "rated_wh": 5000})
+        assert states(peer, "ups")["capacity"] == str(forecast["capacity_wh"])
+        assert devices(peer)["ups"]["components"]["capacity"]["unit_of_measurement"] == "Wh"
+
+
 def test_discovery_is_off_by_default(tmp_path, peer):
     with site_in(tmp_path / "data", broker=peer.url) as site:
         site.add("cell", aged(100))

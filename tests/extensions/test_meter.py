@@ -27,8 +27,8 @@ class Bench:
     def cycle(self, count):
         self.keep(self.meter.take_count("cycle", count, self.now))
 
-    def capacity(self, value, in_ah=False):
-        self.keep(self.meter.take_capacity(in_ah, value, self.now, self.days_after_s))
+    def capacity(self, value, quantity="soh_percent"):
+        self.keep(self.meter.take_capacity(quantity, value, self.now, self.days_after_s))
 
     def repeat(self, count, *values):
         for value in values:
@@ -148,11 +148,13 @@ def test_a_counter_that_never_comes_gives_way_to_days():
     assert bench.sent == [{"time": START + 120, "soh_percent": 97}]
 
 
-def test_ah_are_preferred_and_the_percentage_gives_the_rating_once():
+def test_ah_and_the_percentage_both_go_on_with_the_median_of_each_signal():
     bench = Bench()
-    for count, ah in [(1, 252.0), (2, 251.0)]:
-        bench.cycle(count)
-        bench.capacity(ah, in_ah=True)
-        bench.capacity(90)
-        bench.wait(10)
-    assert [(r["capacity_ah"], r.get("rated_ah")) for r in bench.sent] == [(252, 280), (251, None)]
+    bench.cycle(1)
+    for degrees in (20, 255, 22):
+        bench.meter.take_signal("temperature_c", degrees, bench.now)
+    bench.capacity(252.0, "capacity_ah")
+    bench.capacity(90)
+    bench.wait(10)
+    wanted = {"capacity_ah": 252, "soh_percent": 90, "signals": {"temperature_c": 22}}
+    assert bench.sent == [{"time": START, "cycle": 1, **wanted}]

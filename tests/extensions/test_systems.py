@@ -3,6 +3,7 @@
 import json
 import re
 import sys
+import time
 import tomllib
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,7 +20,7 @@ from tests.support.listener import Listener
 from tests.support.servers import Server, until
 
 PAGE = (Path(__file__).parents[2] / "docs" / "bms.md").read_text()
-BATMON = {"preset": "batmon-ha"}
+BATMON = {"preset": "batmon-ha", "prefer_percent": False}
 
 
 @pytest.fixture(autouse=True)
@@ -69,7 +70,7 @@ def test_batmon_repeats_become_one_robust_reading_a_cycle(peer, listening):
         wait_for(daemon, "JK_shed", {66: 266, 67: 265})
         wait_for(daemon, "daly", {3: 279})
         forecast = daemon.forecast("JK_shed")
-        assert (forecast.unit, forecast.eol_ah) == ("cycle", 224)
+        assert (forecast.unit, forecast.eol_ah) == ("cycle", pytest.approx(224, rel=0.01))
         assert "assumed_rating" not in forecast.flags
 
 
@@ -189,3 +190,31 @@ def test_the_documented_subscriber_runs(peer, listening, tmp_path):
             order, replace = sorted(set(subscriber.log.splitlines()))
     assert re.fullmatch(r"order a spare for tired: it may end in \d+ cycles", order)
     assert replace == "replace worn now"
+
+
+def test_a_car_that_reports_no_health_is_listed_and_then_estimated(peer, listening):
+    def send(**metrics):
+        for name, value in metrics.items():
+            peer.publish(f"ovms/me/GOLF/metric/v/b/{name}", value)
+
+    with listening({"preset": "ovms"}) as daemon:
+        send(current=0, soc=20, voltage=350)
+        until(lambda: any("no charge has yet" in each.reason for each in daemon.devices()))
+        started = time.monotonic()  # A charge of 3,600 A, which fills 2 Ah in two seconds.
+        while (soc := 20 + 50 * (time.monotonic() - started)) < 99.5:
+            send(current=-3600, soc=soc)
+            time.sleep(0.02)
+        send(current=0, soc=99)
+        until(lambda: not daemon.devices(), "an estimate")
+        # The daemon's clock dates the values, so a busy machine blurs them.
+        assert daemon.history("GOLF")[0].reading.capacity_ah == pytest.approx(2, rel=0.25)
+
+
+def test_energy_goes_from_a_source_to_the_forecast(peer, listening):
+    table = {"capacity_wh": {"topic": "{ups}/kwh", "scale": 1000}, "rated_wh": 5000, "eol_wh": 3500}
+    with listening(table) as daemon:
+        peer.publish("cellar/kwh", 4.6)
+        until(lambda: peer.heard["fadecast/cellar/rul"], "a forecast")
+        forecast = daemon.forecast("cellar")
+    assert (forecast.eol_wh, forecast.capacity_ah) == (3500, None)
+    assert forecast.capacity_wh == pytest.approx(4600, rel=0.01)

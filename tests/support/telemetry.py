@@ -1,5 +1,6 @@
 """Logs of a simulated pack, and what real sensors and links do to them."""
 
+import itertools
 import math
 from random import Random
 
@@ -19,7 +20,7 @@ def log(days, capacity_ah=lambda day: TRUE_AH, **options):
 def counted(samples, against_ah=RATED_AH):
     """The state of charge as a shunt gives it: counted, and set to 100 when the pack is full."""
     soc, result = 50.0, []
-    for sample, following in zip(samples, samples[1:], strict=False):
+    for sample, following in itertools.pairwise(samples):
         soc = 100.0 if sample.soc_percent > 99.9 else min(soc, 100.0)
         result.append(sample._replace(soc_percent=soc))
         soc += sample.current_a * (following.time - sample.time) / 36 / against_ah
