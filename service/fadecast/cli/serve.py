@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from fadecast.daemon.app import Daemon
     from fadecast.daemon.config.settings import DaemonSettings
 
+UPLOAD_READER = [sys.executable, "-P", "-m", "fadecast.cli.upload"]
+
 log = logging.getLogger(__name__)
 
 
@@ -38,7 +40,7 @@ def serving(settings: "DaemonSettings", ready_within_s: float = 300.0) -> Iterat
     with ExitStack() as running:
         daemon = Daemon(settings, integrations)
         running.callback(daemon.stop)
-        server = HttpServer(daemon, settings)
+        server = HttpServer(daemon, settings, UPLOAD_READER)
         server.start()
         running.callback(server.stop)
         daemon.start()
