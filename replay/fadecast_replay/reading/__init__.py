@@ -77,7 +77,7 @@ def _read(
             limits.check_count("the input", count, limits.MEASUREMENTS, "measurements")
         if on_progress:
             on_progress(len(sources), len(sources))
-        recordings = gather(findings, skips)
+        recordings = gather(findings, skips, options.empty_v)
         if not recordings:
             raise FadecastError(
                 f"no battery data in {label}; "

@@ -11,7 +11,7 @@ from fadecast_replay.reading.cells import cells_of
 from fadecast_replay.reading.findings import Finding, Recording, Run, Series, Skips
 from fadecast_replay.reading.notes import Notes
 from fadecast_replay.reading.options import ReadOptions
-from fadecast_replay.reading.refusals import NotBatteryDataError
+from fadecast_replay.reading.refusals import no_discharge
 from fadecast_replay.reading.runs import number_cycles
 
 _NAMES_LISTED = 8
@@ -34,17 +34,22 @@ def in_order_of_age(measurements: list[Measurement]) -> list[Measurement]:
     return measurements
 
 
-def gather(findings: list[Finding], skips: Skips) -> list[Recording]:
+def gather(findings: list[Finding], skips: Skips, empty_v: float | None) -> list[Recording]:
     by_id: dict[str, list[Series]] = {}
-    for series in _as_series(findings, skips):
+    for series in _as_series(findings, skips, empty_v):
         by_id.setdefault(battery_id(series.name), []).append(series)
     return [
-        Recording(battery, _merged(battery, parts), *parts[0].origin)
+        Recording(
+            battery,
+            _merged(battery, parts),
+            *parts[0].origin,
+            [p.samples for p in parts if p.samples],
+        )
         for battery, parts in by_id.items()
     ]
 
 
-def _as_series(findings: list[Finding], skips: Skips) -> Iterator[Series]:
+def _as_series(findings: list[Finding], skips: Skips, empty_v: float | None) -> Iterator[Series]:
     """In the order of the files."""
     runs = [each for each in findings if isinstance(each, Run)]
     cells = {cell.runs[0]: cell for cell in cells_of(runs)}
@@ -52,14 +57,12 @@ def _as_series(findings: list[Finding], skips: Skips) -> Iterator[Series]:
         if isinstance(finding, Series):
             yield finding
         elif cell := cells.get(finding):
-            if measurements := number_cycles(cell.name, cell.runs):
+            if measurements := number_cycles(cell.name, cell.runs, empty_v):
                 yield Series(finding.source, cell.name, measurements, origin=finding.origin)
             elif finding.shares_file:
                 log.warning("skipped: %s holds no whole discharge", cell.name)
             else:
-                reason = "holds no whole discharge; export the test once it has run further"
-                error = NotBatteryDataError(f"{finding.source.label} {reason}")
-                skips.add(finding.source, error)
+                skips.add(finding.source, no_discharge(finding.source.label))
 
 
 def _merged(battery: str, parts: list[Series]) -> list[Measurement]:
@@ -108,7 +111,7 @@ def select(recordings: list[Recording], options: ReadOptions) -> list[Recording]
                 f"the files hold no battery {missing[0]}; give --battery one of {listed}"
             )
         recordings = [each for each in recordings if each.battery in wanted]
-    if options.until is None:
+    if options.until is None or options.keep_samples:
         return recordings
     cut = [_until(each, options.until, options.unit) for each in recordings]
     kept = [each for each in cut if each.measurements]

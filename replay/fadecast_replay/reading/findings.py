@@ -1,6 +1,6 @@
 """What a format finds in one file, before files are put together as batteries."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from types import MappingProxyType
@@ -8,12 +8,15 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 
 from fadecast.messages import Measurement
 from fadecast_replay.reading.notes import Notes
+from fadecast_replay.reading.options import SampleRow
 from fadecast_replay.reading.refusals import NotBatteryDataError
 from fadecast_replay.reading.sources import Source
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
+
+    from fadecast_replay.reading.logs.measures import Curve
 
 _SKIPS_LISTED = 20
 
@@ -41,6 +44,7 @@ class Series:
     named_inside: bool = False
     """The file's content names the battery, so another file may hold more of it."""
     origin: Origin = field(default_factory=Origin)
+    samples: Iterable[SampleRow] | None = None
 
 
 @dataclass(frozen=True)
@@ -53,14 +57,23 @@ class Recording:
     unit: str | None = None
     titles: tuple[str, ...] = ()
     """These three are those of its first file's `Origin`."""
+    samples: Sequence[Iterable[SampleRow]] = ()
+    """With `keep_samples`, those of each of its files."""
 
 
 class Discharge(NamedTuple):
     capacity_ah: float
     lowest_v: float
+    """0 where the file does not tell."""
     time: datetime | None = None
     unlisted_before: int = 0
     """Discharges just before this one that the file counts but leaves out."""
+    highest_v: float | None = None
+    is_running: bool = False
+    is_sound: bool = True
+    """Not so if the log has a gap in it, or shows otherwise that this is no capacity."""
+    signals: Mapping[str, float] = MappingProxyType({})
+    curve: "Curve | None" = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +91,7 @@ class Run:
     channel: str | None = None
     shares_file: bool = False
     origin: Origin = field(default_factory=Origin)
+    rows: int = 0
 
 
 Finding = Series | Run

@@ -8,12 +8,14 @@ from dataclasses import dataclass, field
 from fadecast.errors import FadecastError
 
 FILE_BYTES = 512 << 20
+LOG_BYTES = 8 << 30
 UNPACKED_FILE_BYTES = 2 << 30
 ARCHIVE_BYTES = 8 << 30
 ARCHIVE_DEPTH = 3
 FILES = 100_000
 SHEET_CELLS = 50_000_000
 ROWS = 5_000_000
+SAMPLES = 20_000_000
 MEASUREMENTS_A_FILE = 1_000_000
 MEASUREMENTS = 5_000_000
 LINE_BYTES = 1 << 20

@@ -13,12 +13,19 @@ _DATED = [
     )
 ]
 _NUMBERED_CELL = re.compile(r"(?i)(?<![a-z])(cell|battery|batt?)[ _-]?(\d+|[a-z](?![a-z]))")
+_ARCHIVE_ENDING = re.compile(r"_(cycle_data|timeseries(_data)?)$")
 
 
 class ExportName(NamedTuple):
     cell: str | None
     date: tuple[int, int, int] | None
     undated: str
+
+
+def cell_of_export(stem: str) -> str | None:
+    """By Battery Archive's rule."""
+    name, replaced = _ARCHIVE_ENDING.subn("", stem)
+    return name if replaced else None
 
 
 def parse_name(stem: str) -> ExportName:

@@ -1,11 +1,18 @@
 """What to read from the files, and how to settle what they leave open."""
 
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
+
+from fadecast.messages import Measurement
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 CapacityUnit = Literal["Ah", "mAh", "Wh", "mWh", "kWh", "percent", "fraction"]
 DecimalMark = Literal["point", "comma"]
+SampleRow = Sequence[float]
+"""Unix time, current, voltage, state of charge and temperature, with NaN for what is unknown."""
+Estimate = Callable[[Iterable[SampleRow]], tuple[list[Measurement], str | None]]
+"""Gives the capacities in telemetry, and why there are none or what is wrong with them."""
 
 
 @dataclass(frozen=True)
@@ -27,3 +34,8 @@ class ReadOptions:
     encoding: str | None = None
     empty_v: float | None = None
     """Where a whole discharge ends. By default the cell's own discharges tell."""
+    is_telemetry: bool = False
+    """Takes a log as that of a battery in use, unless it has the columns of a cycler."""
+    estimate: Estimate | None = None
+    keep_samples: bool = False
+    """Gives any log with dates as its samples, in place of measurements."""

@@ -1,10 +1,16 @@
-"""The two ways in which a file cannot be read."""
+"""The ways in which a file cannot be read."""
 
 from fadecast.errors import FadecastError
 
 
 class NotBatteryDataError(FadecastError):
     """A sound file with nothing to read. In a folder it is skipped, where a damaged one is not."""
+
+
+def no_discharge(label: str) -> NotBatteryDataError:
+    return NotBatteryDataError(
+        f"{label} holds no whole discharge; export the test once it has run further"
+    )
 
 
 def damaged(label: str, cause: object) -> FadecastError:

@@ -2,7 +2,6 @@
 
 from datetime import timedelta
 from itertools import pairwise
-from statistics import median_low
 
 from fadecast.errors import FadecastError
 from fadecast.messages import Measurement
@@ -10,10 +9,8 @@ from fadecast_replay.reading.findings import Discharge, Run
 from fadecast_replay.reading.names import parse_name
 from fadecast_replay.reading.notes import Notes
 from fadecast_replay.reading.sources import natural_order
+from fadecast_replay.reading.whole import Depth, whole_ones
 
-_CUT_OFF_ABOVE_V = 0.3
-# With nothing to compare it to, a discharge that ends in this range left a single cell part full.
-_PART_FULL_V = (3.1, 5.0)
 # Of a large discharge. Less is the sensor's noise in an export that holds only a rest.
 _NOISE_SHARE = 1e-4
 _CLOCK_SLACK = timedelta(hours=1, minutes=1)  # cyclers log local time, which goes back in autumn
@@ -21,8 +18,10 @@ _CLOCK_SLACK = timedelta(hours=1, minutes=1)  # cyclers log local time, which go
 log = Notes(__name__)
 
 
-def number_cycles(name: str, runs: list[Run]) -> list[Measurement]:
-    """A discharge that was cut off keeps its number and gives no measurement."""
+def number_cycles(name: str, runs: list[Run], empty_v: float | None) -> list[Measurement]:
+    """A discharge that is not whole keeps its number and gives no measurement."""
+    from fadecast_replay.reading.logs.measures import CurveChanges
+
     distinct = _distinct(runs)
     for run in runs:
         if run not in distinct:
@@ -35,17 +34,17 @@ def number_cycles(name: str, runs: list[Run]) -> list[Measurement]:
     capacities = sorted(each.capacity_ah for each in discharges)
     noise_ah = _NOISE_SHARE * capacities[len(capacities) * 3 // 4]
     discharges = [each for each in discharges if each.capacity_ah > noise_ah]
-    voltages = [each.lowest_v for each in discharges]
-    if len(voltages) == 1 and _PART_FULL_V[0] < voltages[0] < _PART_FULL_V[1]:
-        return []
-    highest_end_v = median_low(voltages or [0.0]) + _CUT_OFF_ABOVE_V + 1e-9
-    measurements, cycle = [], 0
+    sound = [each for each in discharges if each.is_sound]
+    depths = [Depth(d.capacity_ah, d.lowest_v, d.highest_v, d.is_running) for d in sound]
+    verdicts = iter(whole_ones(depths, empty_v))
+    measurements, cycle, changes = [], 0, CurveChanges()
     for each in discharges:
         cycle += 1 + each.unlisted_before
-        if each.lowest_v <= highest_end_v:
-            measurements.append(_measurement(name, cycle, each))
-    if cut_off := len(discharges) - len(measurements):
-        log.info("%s: passed over %d of %d discharges as cut off", name, cut_off, len(discharges))
+        if each.is_sound and next(verdicts):
+            signals = {**each.signals, **changes.of(each.curve)}
+            measurements.append(_measurement(name, cycle, each, signals))
+    if measurements and (partial := len(discharges) - len(measurements)):
+        log.info("%s: passed over %d of %d discharges as not whole", name, partial, len(discharges))
     return measurements
 
 
@@ -68,7 +67,7 @@ def _overlaps(earlier: Run, later: Run) -> bool:
 def _distinct(runs: list[Run]) -> list[Run]:
     """Of exports that start alike, the longest."""
     kept: dict[object, list[Run]] = {}
-    for run in sorted(runs, key=lambda run: -len(run.trace)):
+    for run in sorted(runs, key=lambda run: -run.rows):
         opening = run.span[0].date() if run.span else round(float(run.trace[0, -1]), 2)
         rivals = kept.setdefault(opening, [])
         if not any(_starts_with(longer, run) for longer in rivals):
@@ -82,7 +81,9 @@ def _starts_with(longer: Run, shorter: Run) -> bool:
 
     if longer.span and shorter.span and abs(longer.span[0] - shorter.span[0]).total_seconds() > 60:
         return False
-    rows = max(1, len(shorter.trace) - 1)  # the last row may have been half written
+    rows = max(
+        1, min(len(shorter.trace), len(longer.trace)) - 1
+    )  # the last row may have been half written
     ours, theirs = longer.trace[:rows], shorter.trace[:rows]
     return ours.shape == theirs.shape and np.allclose(ours, theirs, rtol=1e-5, atol=1e-4)
 
@@ -113,8 +114,8 @@ def _joined(runs: list[Run]) -> list[Discharge]:
 
 def _beyond_overlap(discharges: list[Discharge], earlier: Run, later: Run) -> list[Discharge]:
     """Also completes the last of `discharges`, which the earlier export may have cut short."""
-    last = discharges[-1]
-    if last.time is None or not _overlaps(earlier, later):
+    last = discharges[-1] if discharges else None
+    if last is None or last.time is None or not _overlaps(earlier, later):
         return later.discharges
     for each in later.discharges:
         if each.time == last.time and each.capacity_ah > last.capacity_ah:
@@ -122,9 +123,16 @@ def _beyond_overlap(discharges: list[Discharge], earlier: Run, later: Run) -> li
     return [each for each in later.discharges if each.time is None or each.time > last.time]
 
 
-def _measurement(name: str, cycle: int, discharge: Discharge) -> Measurement:
+def _measurement(
+    name: str, cycle: int, discharge: Discharge, signals: dict[str, float]
+) -> Measurement:
     try:
-        return Measurement(cycle=cycle, capacity_ah=discharge.capacity_ah, time=discharge.time)
+        return Measurement(
+            cycle=cycle,
+            capacity_ah=discharge.capacity_ah,
+            time=discharge.time,
+            signals=signals or None,
+        )
     except ValueError:
         raise FadecastError(
             f"{name}: cycle {cycle:g} comes to {discharge.capacity_ah:g} Ah, which cannot be; "

@@ -23,7 +23,7 @@ from fadecast_replay.reading.refusals import damaged
 ZIP_MARK = b"PK\x03\x04"
 _EMPTY_ZIP_MARK = b"PK\x05\x06"
 _DOCUMENT_PARTS = {"[Content_Types].xml", "xl/workbook.xml", "mimetype"}
-_WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".ods")
+_DOCUMENT_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".ods", ".ndax")
 
 
 @contextmanager
@@ -213,7 +213,7 @@ class _Listing:
 
 def _is_archive(source: Source) -> bool:
     """Workbooks and other documents are .zip files too."""
-    if source.suffix in _WORKBOOK_SUFFIXES or source.head()[:4] not in (ZIP_MARK, _EMPTY_ZIP_MARK):
+    if source.suffix in _DOCUMENT_SUFFIXES or source.head()[:4] not in (ZIP_MARK, _EMPTY_ZIP_MARK):
         return False
     limits.check_size(source.label, source.size, limits.ARCHIVE_BYTES)
     with source.open() as file:

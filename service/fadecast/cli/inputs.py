@@ -5,8 +5,8 @@ import inspect
 import logging
 import math
 import threading
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -17,8 +17,10 @@ from fadecast.cli.options import amount, with_settings
 from fadecast.errors import FadecastError
 
 if TYPE_CHECKING:
-    from fadecast.messages import Unit
+    from fadecast.engine.telemetry import Sample
+    from fadecast.messages import Measurement, Unit
     from fadecast_replay.reading import ReadOptions, Recording, Upload
+    from fadecast_replay.reading.options import SampleRow
 
 _SECONDS_BETWEEN_REPORTS = 2.0
 _SETTINGS = ("rated_ah", "rated_wh", *ratings.THRESHOLDS, "full_v", "empty_v", "soc_is_counted")
@@ -102,6 +104,29 @@ class Inputs:
         ratings.check_scale(recordings, self.settings)
         return recordings
 
+    def samples(self) -> "list[tuple[str, Iterable[Sample]]]":
+        """Each battery's telemetry, up to `--until` days. It can be gone through more than once."""
+        from fadecast.cli.samples import BatterySamples
+        from fadecast_replay.reading import read_paths
+
+        options = replace(self._options(), keep_samples=True)
+        with _Progress() as progress:
+            recordings = read_paths(self.paths or [], options, progress.note)
+        if without := [each.battery for each in recordings if not each.samples]:
+            if len(without) == len(recordings):
+                raise FadecastError(
+                    f"{without[0]} has no telemetry; give a table with the columns time, "
+                    "current_a, and voltage_v or soc_percent"
+                )
+            log.warning("skipped %d without telemetry, such as %s", len(without), without[0])
+        found = [each for each in recordings if each.samples]
+        return [(each.battery, BatterySamples(each.samples, self.until)) for each in found]
+
+    def _estimate(self, rows: "Iterable[SampleRow]") -> "tuple[list[Measurement], str | None]":
+        from fadecast.cli.samples import estimate
+
+        return estimate(rows, self.settings)
+
     def _options(self, unit: "Unit | None" = None, signals: Sequence[str] = ()) -> "ReadOptions":
         from fadecast_replay.reading import ReadOptions
 
@@ -120,6 +145,8 @@ class Inputs:
             decimal=self.decimal,
             encoding=self.encoding,
             empty_v=self.empty_v,
+            is_telemetry=bool(self.full_v or self.soc_is_counted),
+            estimate=self._estimate,
         )
 
 

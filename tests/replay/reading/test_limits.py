@@ -64,9 +64,7 @@ def test_archives_nest_only_so_deep(tmp_path):
     assert "archives in one another" in refusal(path)
 
 
-@pytest.mark.parametrize(
-    "limit", ["FILES", "ROWS", "MEASUREMENTS_A_FILE", "MEASUREMENTS", "ARCHIVE_BYTES"]
-)
+@pytest.mark.parametrize("limit", ["FILES", "MEASUREMENTS_A_FILE", "MEASUREMENTS", "ARCHIVE_BYTES"])
 def test_each_count_has_a_limit(tmp_path, monkeypatch, limit):
     path = write_zip(tmp_path / "a.zip", {"a.csv": TABLE, "b.csv": TABLE})
     monkeypatch.setattr(limits, limit, 1)

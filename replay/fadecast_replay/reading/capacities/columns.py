@@ -7,13 +7,12 @@ from itertools import pairwise
 from typing import Any
 
 from fadecast.errors import FadecastError
-from fadecast.messages import MAX_SIGNALS
 from fadecast_replay.reading import limits
 from fadecast_replay.reading.capacities.amounts import AH, WH, is_unit, read_amounts
 from fadecast_replay.reading.capacities.choice import Candidate
 from fadecast_replay.reading.capacities.roles import AGES, READINGS, Role, roles_of
 from fadecast_replay.reading.notes import Notes
-from fadecast_replay.reading.signals import STANDARD, signal_name
+from fadecast_replay.reading.signals import is_as_read, signal_columns
 from fadecast_replay.reading.tables.date_column import holds_clocks, holds_written_dates, read_dates
 from fadecast_replay.reading.tables.dates import Times
 from fadecast_replay.reading.tables.header import (
@@ -30,7 +29,6 @@ Ages = dict[str, Sequence[Any]]
 
 _DISCHARGE = re.compile(r"discharg|dchg")
 _WHOLE_IS_USELESS_BELOW = 10
-_AS_READ_PRINTS = ["battery", "cycle", "day", "time", AH]
 
 log = Notes(__name__)
 
@@ -57,16 +55,6 @@ def no_such_column(label: str, header: Header, what: str, name: str) -> str:
     )
 
 
-def _signal_columns(header: Header, wanted: Sequence[str]) -> dict[str, int]:
-    """Those that were asked for, and those that bear the very name of a standard signal."""
-    names = [signal_name(title).casefold() for title in header.titles]
-    found = {name: names.index(name.casefold()) for name in wanted if name.casefold() in names}
-    found |= {
-        name: header.titles.index(name) for name in (*wanted, *STANDARD) if name in header.titles
-    }
-    return dict(list(found.items())[:MAX_SIGNALS])
-
-
 class Columns:
     def __init__(self, table: Table, roles: list[Role | None] | None = None) -> None:
         self.age_titles: dict[str, str] = {}
@@ -79,9 +67,7 @@ class Columns:
                 no_such_column(table.label, table.header, "battery", options.battery_column)
             )
         self._named = (self._age, self._capacity, self._battery)
-        self.is_as_read = table.header.titles[:5] == _AS_READ_PRINTS
-        """The table is what `fadecast read` printed, so its values have been judged before."""
-        self._signals = _signal_columns(table.header, options.signals)
+        self._signals = signal_columns(table.header, options.signals)
         self._roles = roles or roles_of(table.header)
         # A signal is no age and no capacity, unless the table has no other.
         for kind in (AGES, READINGS, {"lowest", "step", "label"}):
@@ -158,7 +144,9 @@ class Columns:
     def is_gauge(self, taken: Mapping[str, str]) -> bool:
         """Whether the readings are a device's reports, which repeat, or each a test of its own."""
         title = taken.get(AH) or taken.get(WH) or ""
-        return not (self.is_as_read or title in (AH, WH) or _DISCHARGE.search(title.casefold()))
+        return not (
+            is_as_read(self._header) or title in (AH, WH) or _DISCHARGE.search(title.casefold())
+        )
 
     def with_text(self, rows: list[int]) -> list[int]:
         """Those that hold something in the place of a capacity."""
@@ -174,9 +162,6 @@ class Columns:
             if len(others) < len(kinds):
                 return others
         return set()
-
-    def signals(self) -> dict[str, list[float]]:
-        return {name: self.table.numbers(column) for name, column in self._signals.items()}
 
     def extras(self) -> dict[str, list[float]]:
         found = {}
@@ -294,7 +279,7 @@ class Columns:
                 "the next column looks like their decimals; save it with semicolons or decimal "
                 "points, or give --decimal point if it is right"
             )
-        trusted = role is None or self.is_as_read
+        trusted = role is None or is_as_read(self._header)
         return Candidate(column, self._header.titles[column], role, amounts, trusted)
 
     def _is_split_at_decimals(self, column: int, values: list[float]) -> bool:

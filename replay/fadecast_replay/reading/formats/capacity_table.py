@@ -10,7 +10,7 @@ from pydantic import TypeAdapter
 
 from fadecast.errors import FadecastError
 from fadecast.messages import MAX_AGE, Measurement
-from fadecast_replay.reading import limits
+from fadecast_replay.reading import limits, signals
 from fadecast_replay.reading.capacities.amounts import AH, PERCENT, WH
 from fadecast_replay.reading.capacities.choice import Candidate, Choice, ImplausibleError, is_amount
 from fadecast_replay.reading.capacities.columns import Ages, Columns, named_column, no_such_column
@@ -114,7 +114,7 @@ class _Rows:
         self._candidates, self._designs = candidates, columns.designs()
         self._ages = {field: _valid(field, values) for field, values in ages.items()}
         self._extras = {field: _valid(field, values) for field, values in columns.extras().items()}
-        self._signals, self._voltages = columns.signals(), columns.voltages()
+        self._signals, self._voltages = signals.in_table(self._table), columns.voltages()
         self._passed_over: dict[str, list[int]] = defaultdict(list, {_NO_CAPACITY: []})
         self._notes: dict[str, None] = {}
         self._merged = 0

@@ -11,10 +11,17 @@ from scipy.io import loadmat
 
 from fadecast.errors import FadecastError
 from fadecast.messages import Measurement
-from fadecast_replay.reading.discharges import Floats
 from fadecast_replay.reading.findings import Finding, Series
 from fadecast_replay.reading.formats.matlab_checks import check_elements
-from fadecast_replay.reading.formats.nasa_cycles import CURVES, Operation, measure, start_time
+from fadecast_replay.reading.formats.nasa_cycles import (
+    CURVES,
+    Operation,
+    discharge_signals,
+    measure,
+    start_time,
+)
+from fadecast_replay.reading.logs.blocks import Floats
+from fadecast_replay.reading.logs.measures import CurveChanges
 from fadecast_replay.reading.refusals import NotBatteryDataError, damaged
 from fadecast_replay.reading.sources import Source
 from fadecast_replay.reading.tables.dates import readings_of
@@ -75,16 +82,19 @@ def _operations(cycles: list[Any]) -> Iterator[Operation]:
     for cycle in cycles:
         kind, data = str(cycle["type"]).strip(), _unwrapped(cycle["data"])
         fields = _fields(data)
-        names = CURVES if kind == "charge" else CURVES[:1]
+        names = CURVES if kind == "charge" or set(CURVES) <= set(fields) else CURVES[:1]
         curves = [_vector(data[name]) for name in names if name in fields]
         whole = len(curves) == len(names) and len({len(each) for each in curves}) == 1
         capacity = _vector(data["Capacity"]) if "Capacity" in fields else np.empty(0)
         start = start_time(_vector(cycle["time"]).tolist()) if "time" in _fields(cycle) else None
         capacity_ah = float(capacity[0]) if capacity.size else math.nan
-        yield Operation(kind, start, capacity_ah, np.column_stack(curves) if whole else None)
+        parts = [_vector(data[name]) for name in ("Re", "Rct") if name in fields]
+        ohms = float(np.concatenate(parts).sum()) if len(parts) == 2 else math.nan
+        yield Operation(kind, start, capacity_ah, np.column_stack(curves) if whole else None, ohms)
 
 
 def _reference_discharges(steps: list[Any]) -> Iterator[Measurement]:
+    changes = CurveChanges()
     for step in steps:
         if str(step["comment"]) != "reference discharge":
             continue
@@ -95,4 +105,11 @@ def _reference_discharges(steps: list[Any]) -> Iterator[Measurement]:
             date = str(step["date"]) if "date" in _fields(step) else ""
             time = readings_of([date], "dmy")["dmy"][0]
             day = float(seconds[sound][0]) / 86400
-            yield Measurement(day=day, time=time, capacity_ah=round(capacity_ah, 9))
+            others = [_vector(step[n]) for n in ("voltage", "temperature") if n in _fields(step)]
+            found = {}
+            if [len(each) for each in others] == [len(amps)] * 2:
+                samples = np.column_stack([seconds, others[0], -amps, others[1]])
+                found = discharge_signals(samples, changes)
+            yield Measurement(
+                day=day, time=time, capacity_ah=round(capacity_ah, 9), signals=found or None
+            )

@@ -1,5 +1,6 @@
 """NASA's aging cells as `metadata.csv`, which lists operations, and their curves in `data/`."""
 
+import io
 import math
 import re
 from typing import TYPE_CHECKING
@@ -11,10 +12,10 @@ from fadecast_replay.reading.refusals import NotBatteryDataError, damaged
 from fadecast_replay.reading.sources import Source
 from fadecast_replay.reading.tables.header import Header, cell_text, parse_title
 from fadecast_replay.reading.tables.table import Table, find_header
-from fadecast_replay.reading.tables.text import find_encoding, text_grids
+from fadecast_replay.reading.tables.text import text_grids, text_of
 
 if TYPE_CHECKING:
-    from fadecast_replay.reading.discharges import Floats
+    from fadecast_replay.reading.logs.blocks import Floats
 
 _COLUMNS = {"kind": "type", "start": "starttime", "battery": "batteryid", "file": "filename"}
 _NUMBER = re.compile(r"[0-9]+\.?[0-9]*(?:e[-+]?[0-9]+)?")
@@ -29,13 +30,17 @@ def recognises(header: Header, options: ReadOptions) -> bool:
 def read(table: Table) -> list[Series]:
     from fadecast_replay.reading.formats.nasa_cycles import CURVES, Operation, measure, start_time
 
-    columns = table.header.columns(**_COLUMNS, capacity="capacity", order="testid")
+    columns = table.header.columns(
+        **_COLUMNS, capacity="capacity", order="testid", re="re", rct="rct"
+    )
     table.load(columns.values())
     kinds, starts, batteries, names = (
         [cell_text(cell) for cell in table.cells(columns[name])] for name in _COLUMNS
     )
     capacities = table.numbers(columns["capacity"])
     order = table.numbers(columns["order"]) if "order" in columns else []
+    parts = [table.numbers(columns[name]) for name in ("re", "rct") if name in columns]
+    ohms = list(map(sum, zip(*parts, strict=True))) if len(parts) == 2 else [math.nan] * len(kinds)
     files = [_claim(table.source, name) for name in names]
     rows_of: dict[str, list[int]] = {}
     for row, battery in enumerate(batteries):
@@ -47,10 +52,10 @@ def read(table: Table) -> list[Series]:
 
     def operation(row: int) -> Operation:
         kind, file = kinds[row].casefold(), files[row]
-        curves = {"charge": CURVES, "discharge": CURVES[:1]}.get(kind)
-        samples = _samples(file, curves, table.options) if file and curves else None
+        needed = {"charge": len(CURVES), "discharge": 1}.get(kind)
+        samples = _samples(file, CURVES, needed, table.options) if file and needed else None
         start = start_time([float(each) for each in _NUMBER.findall(starts[row])])
-        return Operation(kind, start, capacities[row], samples)
+        return Operation(kind, start, capacities[row], samples, ohms[row])
 
     # The curves take seconds to read, so only those of the cells that were asked for are.
     wanted = set(table.options.batteries)
@@ -78,14 +83,18 @@ def _claim(index: Source, name: str) -> Source | None:
     return file
 
 
-def _samples(file: Source, curves: tuple[str, ...], options: ReadOptions) -> "Floats":
+def _samples(file: Source, curves: tuple[str, ...], needed: int, options: ReadOptions) -> "Floats":
+    """All the curves, or else only the first few that are needed."""
     import numpy as np
 
     content, keys = file.content(), [parse_title(curve).key for curve in curves]
-    for grid in text_grids(file.label, content, find_encoding(content, None)):
-        if found := find_header(grid, lambda header: header.has(*keys)):
+    for grid in text_grids(text_of(file.label, lambda: io.BytesIO(content), None)):
+        if found := find_header(grid, lambda header: header.has(*keys[:needed])):
             table = Table(file, options, grid, *found)
-            columns = [table.header.keys.index(key) for key in keys]
+            columns = [
+                table.header.keys.index(key)
+                for key in (keys if found[0].has(*keys) else keys[:needed])
+            ]
             table.load(columns)
             return np.array([table.numbers(column) for column in columns]).T
-    raise damaged(file.label, f"it lacks one of the columns {', '.join(curves)}")
+    raise damaged(file.label, f"it lacks one of the columns {', '.join(curves[:needed])}")

@@ -8,21 +8,22 @@ from itertools import islice
 from typing import Protocol
 
 from fadecast.errors import FadecastError
+from fadecast_replay.reading import limits
 from fadecast_replay.reading.findings import Finding, Run
 from fadecast_replay.reading.formats import (
-    arbin,
-    battery_archive,
-    bdf,
-    cadex,
     capacity_table,
+    channels,
+    cycle_summary,
     monitoring,
     nasa_index,
+    sample_log,
 )
 from fadecast_replay.reading.notes import Notes
 from fadecast_replay.reading.options import ReadOptions
 from fadecast_replay.reading.refusals import NotBatteryDataError
 from fadecast_replay.reading.sources import Source
 from fadecast_replay.reading.tables.header import Header
+from fadecast_replay.reading.tables.layers import one_layer
 from fadecast_replay.reading.tables.table import Grid, Table, find_header
 
 
@@ -34,7 +35,7 @@ class Format(Protocol):
 
 
 # The most particular first.
-FORMATS: list[Format] = [nasa_index, battery_archive, cadex, arbin, bdf, monitoring, capacity_table]
+FORMATS: list[Format] = [nasa_index, cycle_summary, sample_log, monitoring, capacity_table]
 
 _UNNAMED_SHEET = re.compile(r"(?i)(sheet|tabelle|feuil|hoja|foglio|blad|лист|工作表) ?\d*")
 
@@ -43,9 +44,14 @@ log = Notes(__name__)
 
 def read_grids(source: Source, grids: list[Grid], options: ReadOptions) -> list[Finding]:
     """Reads the first of these ways to split one table that shows a known header."""
+    grids = list(map(one_layer, grids))
     for table in _tables(source, grids, options, _is_known):
         for format in FORMATS:
-            if format.recognises(table.header, options) and (findings := format.read(table)):
+            if not format.recognises(table.header, options):
+                continue
+            if format is not sample_log:  # the others hold the whole table in memory
+                limits.check_size(source.label, source.size, limits.FILE_BYTES)
+            if findings := format.read(table):
                 return list(findings)
     if (options.age_column or "").isdigit() and (options.capacity_column or "").isdigit():
         width = max((len(row) for _, row in islice(grids[0].rows(), 20)), default=0)
@@ -81,7 +87,7 @@ def _tables(
 def read_workbook(source: Source, content: bytes, options: ReadOptions) -> list[Finding]:
     from fadecast_replay.reading.tables.workbook import workbook_grids
 
-    grids = arbin.join_continued_sheets(workbook_grids(source.label, content))
+    grids = channels.join_continued_sheets(workbook_grids(source.label, content))
     found: dict[str, list[Finding]] = {}
     refusals = []
     for name, grid in grids.items():
@@ -94,13 +100,16 @@ def read_workbook(source: Source, content: bytes, options: ReadOptions) -> list[
         raise next(iter(refusals), NotBatteryDataError(f"{source.label} is empty; export it again"))
     for each in refusals:
         log.warning("skipped: %s", each)
-    several = len(found) > 1 or sum(map(arbin.is_channel, grids)) > 1
+    several = len(found) > 1 or sum(map(channels.is_channel, grids)) > 1
     return [_from_sheet(each, name, several) for name, all_ in found.items() for each in all_]
 
 
 def _from_sheet(finding: Finding, sheet: str, several: bool) -> Finding:
     if isinstance(finding, Run):
-        return replace(finding, channel=arbin.channel_name(sheet), shares_file=several)
+        if finding.shares_file and not several:
+            return finding
+        channel = "_".join(filter(None, [channels.channel_name(sheet), finding.channel]))
+        return replace(finding, channel=channel, shares_file=several)
     if finding.named_inside or not several:
         return finding
     name = f"{finding.name}_{sheet}" if _UNNAMED_SHEET.fullmatch(sheet) else sheet

@@ -17,6 +17,7 @@ _FORMS = {
 }
 _PLAIN = {"point": str.maketrans("", "", ", '’"), "comma": str.maketrans(",", ".", ". '’")}  # noqa: RUF001
 _POINT_IN_DOUBT = re.compile(r"^\s*[-+]?[1-9]\d{0,2}\.\d{3}\s*$", re.MULTILINE)
+_COMMA_SHOWN = re.compile(r",(\d{1,2}|\d{4,})(?!\d)|^-?0,", re.MULTILINE)
 _LONGEST_NUMBER = 64
 
 
@@ -75,6 +76,16 @@ def _plain_numbers(
     kinds = set(map(type, cells))
     if kinds == {str}:
         joined = "\n".join(cells)  # type: ignore[arg-type]
+        if (
+            "," in joined
+            and "." not in joined
+            and chosen != "point"
+            and _COMMA_SHOWN.search(joined)
+        ):
+            joined = joined.replace(",", ".")
+            cells, may_be_thousands, chosen = [c.replace(",", ".") for c in cells], False, None  # type: ignore[attr-defined]
+        if "" in cells:
+            cells = [cell or "nan" for cell in cells]
         doubt = chosen == "comma" or (may_be_thousands and not chosen)
         if "_" in joined or (doubt and _POINT_IN_DOUBT.search(joined)):
             return None

@@ -24,6 +24,7 @@ Row = Sequence[object]
 
 _NUMERIC = re.compile(r"\s*[-+]?[.,]?\d[-+\d.,:/ eE%]*")
 _ROWS_SAMPLED = 2000
+_CELLS_IN_A_BLOCK = 400_000
 
 log = Notes(__name__)
 
@@ -88,9 +89,32 @@ class Table:
         wanted = sorted({*columns, *self._columns})
         if wanted == sorted(self._columns):
             return
+        short = self._take(self._body(), wanted, most_rows + 1)
+        limits.check_count(self.label, len(self.lines), most_rows, "rows")
+        if (
+            len(self.lines) > len(short) == 1
+            and short[0][0] == self.lines[-1]
+            and short[0][1] in wanted
+        ):
+            log.warning("%s: the last row ends early, so check its last value", self.place(-1))
+
+    def blocks(self, columns: Iterable[int], rows: int | None = None) -> Iterator["Table"]:
+        """The table in parts, for one too long to hold. A part has only these columns."""
+        wanted, body = sorted(set(columns)), self._body()
+        while True:
+            part = Table(self.source, self.options, self._grid, self.header, self._header_line)
+            part._take(body, wanted, rows or _CELLS_IN_A_BLOCK // len(wanted))
+            if not part.lines:
+                return
+            yield part
+
+    def _take(
+        self, body: Iterator[tuple[int, Row]], wanted: list[int], most_rows: int
+    ) -> list[tuple[int, int]]:
+        """Returns the line and the last column of each row that ends early."""
         width, pick = len(self.header.titles), itemgetter(*wanted, wanted[0])
         self.lines, picked, short = [], [], []
-        for line, row in self._body():
+        for line, row in body:
             if len(row) != width:
                 if len(row) < width and _is_filled(row):
                     short.append((line, len(row) - 1))
@@ -99,16 +123,10 @@ class Table:
             if (first and not (isinstance(first, str) and first.isspace())) or _is_filled(row):
                 self.lines.append(line)
                 picked.append(pick(row))
-                if len(picked) > most_rows:
+                if len(picked) >= most_rows:
                     break
-        limits.check_count(self.label, len(picked), most_rows, "rows")
-        if (
-            len(picked) > len(short) == 1
-            and short[0][0] == self.lines[-1]
-            and short[0][1] in wanted
-        ):
-            log.warning("%s: the last row ends early, so check its last value", self.place(-1))
         self._columns = {column: [row[i] for row in picked] for i, column in enumerate(wanted)}
+        return short
 
     def is_regular(self) -> bool:
         """Whether rows with numbers follow that fit the header, as they do not in prose."""

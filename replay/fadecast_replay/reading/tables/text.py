@@ -3,13 +3,15 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
+from typing import IO, NamedTuple
 
 from fadecast.errors import FadecastError
 from fadecast.text import BYTE_ORDER_MARKS
 from fadecast_replay.reading.refusals import damaged
+from fadecast_replay.reading.sources import unpacking
 from fadecast_replay.reading.tables.table import Grid, Row
 
 _OTHER_SCRIPTS = ["cp1251", "gb18030", "cp932", "cp949", "cp950", "cp1253"]
@@ -21,6 +23,7 @@ _WORDS_FOR_CAPACITY = [
 ]
 _DELIMITERS = ",;\t|"
 _SAMPLE_BYTES = 1 << 16
+_BIOLOGIC_PREAMBLE = re.compile(r"\w\w-Lab ASCII FILE\s+Nb header lines : (\d{1,6})")
 _END = "\ud800"  # half a character, which no decoded text holds
 
 
@@ -69,37 +72,64 @@ def _wide_encoding(content: bytes) -> str | None:
     return "utf-16-be" if re.match(rb"(\0[\t-~]){8}", content) else None
 
 
-def lines_of(content: bytes, encoding: str) -> io.TextIOWrapper:
-    """A byte that fits no character becomes a mark that no number can hold."""
-    return io.TextIOWrapper(io.BytesIO(content), encoding, errors="replace")
+class Text(NamedTuple):
+    """A file that is read anew for each pass, so that it need not fit in memory."""
+
+    label: str
+    open: Callable[[], IO[bytes]]
+    encoding: str
+
+    def lines(self) -> io.TextIOWrapper:
+        """A byte that fits no character becomes a mark that no number can hold."""
+        return io.TextIOWrapper(self.open(), self.encoding, errors="replace")
+
+    def start(self) -> str:
+        with unpacking(self.label), self.lines() as lines:
+            return lines.read(_SAMPLE_BYTES)
 
 
-def text_grids(label: str, content: bytes, encoding: str) -> list[Grid]:
+def text_of(label: str, opener: Callable[[], IO[bytes]], chosen: str | None) -> Text:
+    with unpacking(label), opener() as file:
+        head = file.read(_SAMPLE_BYTES + 1)
+    if len(head) <= _SAMPLE_BYTES:
+        # DOS marks the end of a file.
+        opener = partial(io.BytesIO, head if _wide_encoding(head) else head.removesuffix(b"\x1a"))
+    return Text(label, opener, find_encoding(head, chosen))
+
+
+def text_grids(text: Text) -> list[Grid]:
     """The file as split by each delimiter that it may have, the likeliest first."""
-    if not _wide_encoding(content):
-        content = content.removesuffix(b"\x1a")  # how DOS marks the end of a file
-    sample = lines_of(content, encoding).read(_SAMPLE_BYTES)
+    sample = text.start()
+    preamble = _BIOLOGIC_PREAMBLE.match(sample)
+    skipped = max(0, int(preamble[1]) - 1) if preamble else 0
     present = sorted((each for each in _DELIMITERS if each in sample), key=sample.count)
     return [
-        Grid(label, partial(_rows, label, content, encoding, delimiter), delimiter)
-        for delimiter in [*reversed(present), " "]
+        Grid(text.label, partial(_rows, text, delimiter, skipped), delimiter)
+        for delimiter in (["\t"] if preamble else [*reversed(present), " "])
     ]
 
 
-def _rows(label: str, content: bytes, encoding: str, delimiter: str) -> Iterator[tuple[int, Row]]:
-    lines: Iterator[str] = lines_of(content, encoding)
+def _rows(text: Text, delimiter: str, skipped: int) -> Iterator[tuple[int, Row]]:
+    with unpacking(text.label), text.lines() as lines:
+        yield from _split(text.label, islice(lines, skipped, None), delimiter, skipped)
+
+
+def _split(
+    label: str, lines: Iterator[str], delimiter: str, skipped: int
+) -> Iterator[tuple[int, Row]]:
     if delimiter == " ":
         lines = map(str.strip, lines)
     # A quote that is never closed swallows the rest of the file, and this last line with it.
     reader = csv.reader(chain(lines, [_END]), delimiter=delimiter, skipinitialspace=True)
-    line = 1
+    line = skipped + 1
     try:
         for row in reader:
             if row and row[-1].endswith(_END):
                 if row != [_END]:
                     raise damaged(label, f"the quote that opens on line {line} is never closed")
                 return
-            yield line, row
-            line = reader.line_num + 1
+            if row != ["\x1a"]:
+                yield line, row
+            line = skipped + reader.line_num + 1
     except csv.Error:
         raise damaged(label, f"a field on line {line} has no end") from None
