@@ -1,27 +1,22 @@
-"""python -m benchmarks.serving [backlog] [latency] [history] [refusals] [fleet] [--quick]"""
+"""python -m benchmarks.serving [PART...] [--release COMMAND] [--quick]"""
 
 import argparse
 import tempfile
-from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from benchmarks.markdown import print_table
-from benchmarks.serving import backlog, fleet, history, latency, refusals
+from benchmarks.serving import backlog, correction, fleet, history, latency, message, refusals
+from benchmarks.serving.rig import Run
 
 PARTS = {
+    "message": message,
+    "correction": correction,
+    "fleet": fleet,
     "backlog": backlog,
     "latency": latency,
     "history": history,
     "refusals": refusals,
-    "fleet": fleet,
 }
-
-
-def rows(parts: list[str], parent: str | None, quick: bool) -> Iterator[Sequence[str]]:
-    yield ["Serving", "Fadecast", "Beside it", "Comparison", "Target"]
-    for name in parts:
-        with tempfile.TemporaryDirectory(dir=parent) as folder:
-            yield from PARTS[name].measure(Path(folder), quick)
 
 
 def main() -> None:
@@ -29,12 +24,17 @@ def main() -> None:
         description="Measures the daemon. Needs Linux, Mosquitto, PostgreSQL."
     )
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; by default all")
+    parser.add_argument("--release", help="the fadecast command of a release to run beside this")
+    parser.add_argument("--batteries", type=int, help="the fleet's size in message and fleet")
     parser.add_argument("--quick", action="store_true", help="smaller runs, for tuning")
     parser.add_argument("--folder", help="where the stores go; its disk sets the time of a commit")
     asked = parser.parse_args()
     if unknown := set(asked.parts) - PARTS.keys():
         parser.error(f"there is no part {min(unknown)}")
-    print_table(rows(asked.parts or list(PARTS), asked.folder, asked.quick))
+    for name in asked.parts or PARTS:
+        with tempfile.TemporaryDirectory(dir=asked.folder) as folder:
+            run = Run(Path(folder), asked.release, asked.quick, asked.batteries)
+            print_table(PARTS[name].measure(run))
 
 
 if __name__ == "__main__":

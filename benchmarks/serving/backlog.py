@@ -1,96 +1,76 @@
-"""How fast a backlog over 200 batteries is stored and forecast, beside how fast it is echoed.
+"""How fast a backlog is stored and forecast. The daemons and the echo take turns.
 
-The consumer is paused while Mosquitto queues the backlog, so the sender's speed plays no part.
-The clock stops when every battery's last forecast has arrived. The two take turns.
+The echo answers every message. So does the daemon where a backlog has one message for each
+battery. Where it has many, the daemon publishes only the newest forecast, and no echo compares.
 """
 
 import time
 from collections.abc import Iterator
-from pathlib import Path
+from contextlib import ExitStack
 from statistics import median
 
 from benchmarks.serving import echo
-from benchmarks.serving.rig import Echo, Message, Row, Sender, cpu_s, last_ages
+from benchmarks.serving.rig import Echo, Message, Row, Run, Sender, drain, row
 from tests.support.fleet import fading
-from tests.support.servers import DaemonProcess, Mosquitto, Postgres, Server
+from tests.support.servers import Mosquitto, Postgres
 
-_BATTERIES = 200
-_KNOWN_CYCLES = 50
+_KNOWN_CYCLES = 20
+_ROUNDS = 3
+_RATE = "{:,.0f}"
 
 
-def measure(folder: Path, quick: bool) -> Iterator[Row]:
-    for what, receipts in [("into SQLite", False), ("into SQLite, with receipts", True)]:
-        yield _compare(what, folder / str(receipts), quick, receipts)._replace(
-            target="at least 0.5"
-        )
+def measure(run: Run) -> Iterator[Row]:
+    many, deep = (300, 20) if run.quick else (2000, 100)
+    yield run.header("Messages a second, with receipts", "Echo")
     with Postgres(flushes=True) as postgres:
-        flags = ["--store", postgres.new_database()]
-        yield _compare("into PostgreSQL, with receipts", folder / "postgres", quick, True, *flags)
-    yield _embedded(folder, 5 if quick else 25)
+        for store, server in [("SQLite", None), ("PostgreSQL", postgres)]:
+            what = f"One for each of {many:,} batteries, {store}"
+            yield row(what, _RATE, *_rates(run, server, many, 1))
+            what = f"{deep} for each of 200 batteries, {store}"
+            yield row(what, _RATE, *_rates(run, server, 200, deep), None)
+    yield row(f"One for each of {many:,}, embedded broker", _RATE, *_embedded(run, many))
 
 
-def _compare(what: str, folder: Path, quick: bool, receipts: bool, *flags: str) -> Row:
-    rounds, cycles = (3, 50) if quick else (5, 100)
-    fleet, runs = _fleet(_KNOWN_CYCLES + rounds * cycles, receipts), []
-    with (
-        Mosquitto(folder) as broker,
-        DaemonProcess(folder, *flags, broker=broker.url) as daemon,
-        Echo(folder, broker.url) as peer,
-        Sender(broker.url) as ours,
-        # The echo keeps the order, and hearing all its answers would only slow it down.
-        Sender(broker.url, echo.PREFIX, hears=[*fleet][-1]) as theirs,
-    ):
-        known = [(name, cell[:_KNOWN_CYCLES]) for name, cell in fleet.items()]
-        _drain(daemon, ours, known, last_ages(known))
-        for first in range(_KNOWN_CYCLES, _KNOWN_CYCLES + rounds * cycles, cycles):
-            backlog = _interleaved(fleet, first, cycles)
-            ends = last_ages(backlog)
-            runs.append(
-                _drain(daemon, ours, backlog, ends) + _drain(peer, theirs, backlog, ends[-1:])
-            )
-    rate, cpu_us, peer_rate, peer_cpu_us = map(median, zip(*runs, strict=True))
-    return Row(
-        f"A backlog of {len(backlog):,} through Mosquitto {what}",
-        f"{rate:,.0f} a second, {cpu_us:.0f} us of CPU each",
-        f"echo: {peer_rate:,.0f} a second, {peer_cpu_us:.0f} us",
-        f"{rate / peer_rate:.2f} of its rate",
-    )
+def _rates(run: Run, postgres: Postgres | None, batteries: int, each: int) -> list[float]:
+    fleet = _fleet(batteries, _KNOWN_CYCLES + _ROUNDS * each)
+    with ExitStack() as stack:
+        url, consumers = stack.enter_context(Mosquitto(run.folder)).url, {}
+        for name in run.names:
+            flags = ["--store", postgres.new_database()] if postgres else []
+            consumers[name] = stack.enter_context(run.daemon(name, url, *flags))
+        if each == 1:
+            consumers[echo.PREFIX] = stack.enter_context(Echo(run.folder, url))
+        senders = {name: stack.enter_context(Sender(url, name)) for name in consumers}
+        for name in run.names:
+            senders[name].serve([(b, cell[:_KNOWN_CYCLES]) for b, cell in fleet.items()])
+        rates = {name: [] for name in consumers}
+        for first in range(_KNOWN_CYCLES, _KNOWN_CYCLES + _ROUNDS * each, each):
+            for name, consumer in consumers.items():
+                rates[name].append(drain(consumer, senders[name], _at(fleet, first, each))[0])
+    return [median(each) for each in rates.values()]
 
 
-def _embedded(folder: Path, cycles: int) -> Row:
+def _embedded(run: Run, batteries: int) -> list[float]:
     """Here the broker's own disk writes set the pace, so the sending is timed too."""
-    fleet, rates = _fleet(cycles, receipts=True), []
-    backlog = _interleaved(fleet, 0, cycles)
-    with DaemonProcess(folder / "embedded") as daemon, Echo(folder, daemon.broker_url):
-        for prefix in ("fadecast", echo.PREFIX):
-            with Sender(daemon.broker_url, prefix) as sender:
-                started = time.perf_counter()
-                sender.send_all(backlog)
-                rates.append(len(backlog) / (sender.wait_for(last_ages(backlog)) - started))
-    return Row(
-        f"A burst of {len(backlog):,} through the embedded broker, with receipts",
-        f"{rates[0]:,.0f} a second",
-        f"echo: {rates[1]:,.0f} a second",
-        f"{rates[0] / rates[1]:.2f} of its rate",
-    )
+    burst = _at(_fleet(batteries, 1), 0, 1)
+
+    def rate(url: str, prefix: str) -> float:
+        with Sender(url, prefix) as sender:
+            started = time.perf_counter()
+            return len(burst) / (sender.serve(burst) - started)
+
+    rates = {}
+    for name in run.names:
+        with run.daemon(name, None) as daemon, Echo(run.folder, daemon.broker_url):
+            rates[name] = rate(daemon.broker_url, name)
+            if name == run.names[-1]:
+                rates[echo.PREFIX] = rate(daemon.broker_url, echo.PREFIX)
+    return list(rates.values())
 
 
-def _fleet(cycles: int, receipts: bool) -> dict[str, list[dict]]:
-    fleet = {f"b{n}": fading(f"b{n}", cycles, life=500 + 2 * n) for n in range(_BATTERIES)}
-    for cell in fleet.values() if not receipts else ():
-        for measurement in cell:
-            del measurement["id"]
-    return fleet
+def _fleet(batteries: int, cycles: int) -> dict[str, list[dict]]:
+    return {f"b{n}": fading(f"b{n}", cycles, life=500 + n % 400) for n in range(batteries)}
 
 
-def _interleaved(fleet: dict[str, list[dict]], first: int, cycles: int) -> list[Message]:
+def _at(fleet: dict[str, list[dict]], first: int, cycles: int) -> list[Message]:
     return [(name, cell[at]) for at in range(first, first + cycles) for name, cell in fleet.items()]
-
-
-def _drain(consumer: Server, sender: Sender, backlog: list[Message], ends) -> tuple[float, float]:
-    """Messages a second, and microseconds of the consumer's CPU for each."""
-    with consumer.frozen():
-        sender.send_all(backlog)
-        cpu_before, started = cpu_s(consumer), time.perf_counter()
-    seconds = sender.wait_for(ends) - started
-    return len(backlog) / seconds, 1e6 * (cpu_s(consumer) - cpu_before) / len(backlog)

@@ -3,26 +3,25 @@
 import time
 from collections.abc import Iterator
 from itertools import count
-from pathlib import Path
 from statistics import median
 
-from benchmarks.serving.rig import Row, Sender
+from benchmarks.serving.rig import Row, Run, Sender
 from tests.support.fleet import fading
-from tests.support.servers import DaemonProcess, Mosquitto
+from tests.support.servers import Mosquitto
 
 _LENGTH = 10_000
 _PAUSE_S = 0.005
 
 
-def measure(folder: Path, quick: bool) -> Iterator[Row]:
+def measure(run: Run) -> Iterator[Row]:
     runs: dict[str, list[tuple[float, list[float]]]] = {}
     with (
-        Mosquitto(folder) as broker,
-        DaemonProcess(folder, broker=broker.url),
-        Sender(broker.url) as sender,
+        Mosquitto(run.folder) as broker,
+        run.daemon("Fadecast", broker.url),
+        Sender(broker.url, "Fadecast") as sender,
     ):
         others = count(1)
-        for name in (f"old{n}" for n in range(2 if quick else 5)):
+        for name in (f"old{n}" for n in range(2 if run.quick else 5)):
             cell = fading(name, _LENGTH + 1, life=12_000)
             late = cell.pop(10)
             for what, content in [
@@ -35,16 +34,11 @@ def measure(folder: Path, quick: bool) -> Iterator[Row]:
                 while answer not in sender.answered:
                     waits.append(_serve_another(sender, next(others)))
                 runs.setdefault(what, []).append((sender.answered[answer] - sent_at, waits))
+    yield ["A long history", "Until its forecast", "Another battery's median wait", "Its longest"]
     for what, results in runs.items():
         waits_ms = [1e3 * wait for _, waits in results for wait in waits]
-        yield Row(
-            what,
-            f"{median(seconds for seconds, _ in results):.2f} s",
-            f"another battery meanwhile: median {median(waits_ms):.0f} ms, "
-            f"longest {max(waits_ms):.0f} ms",
-            f"{len(waits_ms) / len(results):.0f} others served",
-            "under 1 s",
-        )
+        seconds = median(seconds for seconds, _ in results)
+        yield [what, f"{seconds:.2f} s", f"{median(waits_ms):.0f} ms", f"{max(waits_ms):.0f} ms"]
 
 
 def _serve_another(sender: Sender, cycle: int) -> float:

@@ -1,72 +1,40 @@
-"""The time from sending a measurement to hearing its forecast, at 200 a second, beside the echo."""
+"""The time from sending a measurement to hearing its forecast, at 200 a second, beside the echo.
 
-import time
+Each of 200 batteries has 200 readings and its filter in memory, and every message is answered.
+"""
+
 from collections.abc import Iterator
-from pathlib import Path
+from contextlib import ExitStack
 from statistics import median, quantiles
 
 from benchmarks.serving import echo
-from benchmarks.serving.rig import Echo, Message, Row, Sender, cpu_s, last_ages
+from benchmarks.serving.rig import Echo, Row, Run, Sender, cpu_s, row
 from tests.support.fleet import fading
-from tests.support.servers import DaemonProcess, Mosquitto
+from tests.support.servers import Mosquitto
 
 _A_SECOND = _BATTERIES = 200
 _KNOWN_CYCLES = 200
-_TURN_S = 5
 
 
-def measure(folder: Path, quick: bool) -> Iterator[Row]:
-    with Mosquitto(folder) as broker, DaemonProcess(folder / "own", broker=broker.url) as daemon:
-        row = _compare("Mosquitto", folder, daemon, 1 if quick else 4)
-        yield row._replace(target="at most +5 ms")
-    with DaemonProcess(folder / "embedded") as daemon:
-        yield _compare("the embedded broker", folder, daemon, 1 if quick else 2)
-
-
-def _compare(broker: str, folder: Path, daemon: DaemonProcess, turns: int) -> Row:
-    cycles = _KNOWN_CYCLES + turns * _TURN_S
+def measure(run: Run) -> Iterator[Row]:
+    cycles = _KNOWN_CYCLES + (3 if run.quick else 15)
     fleet = {f"b{n}": fading(f"b{n}", cycles, life=500 + 2 * n) for n in range(_BATTERIES)}
-    known = [(name, cell[:_KNOWN_CYCLES]) for name, cell in fleet.items()]
-    ours_ms, theirs_ms, flushing_ms = [], [], []
-    with (
-        Echo(folder, daemon.broker_url),
-        Echo(folder, daemon.broker_url, flushes=True),
-        Sender(daemon.broker_url, echo.FLUSHING_PREFIX) as flushing,
-        Sender(daemon.broker_url) as ours,
-        Sender(daemon.broker_url, echo.PREFIX) as theirs,
-    ):
-        ours.send_all(known)
-        ours.wait_for(last_ages(known))
-        cpu_before = cpu_s(daemon)
-        for first in range(_KNOWN_CYCLES, cycles, _TURN_S):
-            ages = range(first, first + _TURN_S)
-            messages = [(name, cell[at]) for at in ages for name, cell in fleet.items()]
-            theirs_ms += _paced(theirs, messages)
-            flushing_ms += _paced(flushing, messages)
-            ours_ms += _paced(ours, messages)
-        cpu_ms = 1e3 * (cpu_s(daemon) - cpu_before) / len(ours_ms)
-    p99, peer_p99, flushing_p99 = (
-        quantiles(each, n=100)[-1] for each in (ours_ms, theirs_ms, flushing_ms)
-    )
-    return Row(
-        f"Measurement to forecast at {_A_SECOND} a second, through {broker}",
-        f"median {median(ours_ms):.1f} ms, p99 {p99:.1f} ms, {cpu_ms:.1f} ms of CPU each",
-        f"echo: median {median(theirs_ms):.1f} ms, p99 {peer_p99:.1f} ms; "
-        f"echo that flushes to disk: {median(flushing_ms):.1f} and {flushing_p99:.1f} ms",
-        f"p99 {p99 - peer_p99:+.1f} ms",
-    )
-
-
-def _paced(sender: Sender, messages: list[Message]) -> list[float]:
-    """Sends by the clock, whether or not answers have come. Returns each wait in milliseconds."""
-    sent_at, started = {}, time.perf_counter()
-    for index, (name, measurement) in enumerate(messages):
-        time.sleep(max(0.0, started + index / _A_SECOND - time.perf_counter()))
-        sent_at[name, measurement["cycle"]] = sender.send(name, measurement)
-    sender.wait_for(last_ages(messages))
-
-    def answered_at(name: str, cycle: int) -> float:
-        """A daemon that falls behind answers a measurement with a later one's forecast."""
-        return sender.answered.get((name, cycle)) or answered_at(name, cycle + 1)
-
-    return [1e3 * (answered_at(*key) - at) for key, at in sent_at.items()]
+    with ExitStack() as stack:
+        url = stack.enter_context(Mosquitto(run.folder)).url
+        consumers = {name: stack.enter_context(run.daemon(name, url)) for name in run.names}
+        for prefix, flushes in [(echo.PREFIX, False), (echo.FLUSHING_PREFIX, True)]:
+            consumers[prefix] = stack.enter_context(Echo(run.folder, url, flushes))
+        senders = {name: stack.enter_context(Sender(url, name)) for name in consumers}
+        for name in run.names:
+            senders[name].serve([(b, cell[:_KNOWN_CYCLES]) for b, cell in fleet.items()])
+        waits_ms, cpu_us = ({name: [] for name in consumers} for _ in range(2))
+        for at in range(_KNOWN_CYCLES, cycles):
+            messages = [(b, cell[at]) for b, cell in fleet.items()]
+            for name, consumer in consumers.items():
+                before = cpu_s(consumer)
+                waits_ms[name] += [1e3 * s for s in senders[name].paced(messages, _A_SECOND)]
+                cpu_us[name].append(1e6 * (cpu_s(consumer) - before) / len(messages))
+    yield run.header(f"{_A_SECOND} a second, with receipts", "Echo", "Flushing echo")
+    yield row("Median wait", "{:.1f} ms", *map(median, waits_ms.values()))
+    yield row("p99", "{:.1f} ms", *(quantiles(each, n=100)[-1] for each in waits_ms.values()))
+    yield row("CPU for each", "{:,.0f} µs", *map(median, cpu_us.values()))

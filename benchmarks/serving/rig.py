@@ -1,29 +1,69 @@
 """What the parts share: the echo as a process, a sender with a stopwatch, and figures of /proc."""
 
 import json
-import os
+import random
 import sys
+import tempfile
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.serving import echo
 from fadecast.broker import Broker
-from tests.support.servers import Server
+from tests.support.servers import DaemonProcess, Server
 
 Message = tuple[str, dict | list[dict]]
-_PATIENCE_S = 900
+_PATIENCE_S = 3600
 _UNCONFIRMED = 400
 
 
-class Row(NamedTuple):
-    what: str
-    fadecast: str
-    beside: str = ""
-    comparison: str = ""
-    target: str = ""
+Row = Sequence[str]
+
+
+class Run(NamedTuple):
+    folder: Path
+    release: str | None
+    quick: bool
+    batteries: int | None
+
+    @property
+    def names(self) -> list[str]:
+        """The daemons to measure. Each one's name is also its topic prefix."""
+        return ["Fadecast", "Release"] if self.release else ["Fadecast"]
+
+    def daemon(self, name: str, broker: str | None, *flags: str) -> DaemonProcess:
+        folder = tempfile.mkdtemp(dir=self.folder)
+        daemon = DaemonProcess(folder, "--prefix", name, *flags, broker=broker)
+        if name == "Release":
+            daemon.command[:3] = [self.release]
+        return daemon
+
+    def header(self, title: str, *peers: str) -> Row:
+        others = [*self.names[1:], *peers]
+        return [title, "Fadecast", *others, *(f"Over the {each.lower()}'s" for each in others)]
+
+
+def row(what: str, form: str, ours: float, *others: float | None) -> Row:
+    """The figures, and then ours over each of the others."""
+    figures = ["" if each is None else form.format(each) for each in (ours, *others)]
+    return [what, *figures, *(f"{ours / each:.2f}" if each else "" for each in others)]
+
+
+class Cells:
+    """Simulated cells of 1.1 Ah that are checked every 40 cycles."""
+
+    def __init__(self) -> None:
+        self._noise = random.Random(0)
+
+    def check_up(self, battery: int, number: int) -> dict:
+        cycle, life = 1 + 40 * number, 500 + battery * 37 % 400
+        capacity_ah = 1.1 - 0.22 * (cycle / life) ** 1.5 + self._noise.gauss(0, 0.002)
+        return {"cycle": cycle, "capacity_ah": round(capacity_ah, 5), "rated_ah": 1.1}
+
+    def fleet(self, size: int, check_ups: int) -> list[Message]:
+        return [(f"b{b}", [self.check_up(b, n) for n in range(check_ups)]) for b in range(size)]
 
 
 class Echo(Server):
@@ -39,7 +79,7 @@ class Echo(Server):
 class Sender:
     """Sends measurements, and notes when each battery's answer for each age arrives."""
 
-    def __init__(self, url: str, prefix: str = "fadecast", hears: str = "+") -> None:
+    def __init__(self, url: str, prefix: str, hears: str = "+") -> None:
         self.answered: dict[tuple[str, float], float] = {}
         self._prefix, self._awaited = prefix, set()
         self._news, self._room = threading.Condition(), threading.Semaphore(_UNCONFIRMED)
@@ -77,6 +117,20 @@ class Sender:
             self._room.acquire()
         self._room.release(_UNCONFIRMED)
 
+    def serve(self, messages: list[Message]) -> float:
+        """Sends them, and returns the time at which each battery's last one was answered."""
+        self.send_all(messages)
+        return self.wait_for(last_ages(messages))
+
+    def paced(self, messages: list[Message], a_second: float) -> list[float]:
+        """Sends by the clock, whether or not answers have come. Returns each wait in seconds."""
+        sent_at, started = {}, time.perf_counter()
+        for index, (name, measurement) in enumerate(messages):
+            time.sleep(max(0.0, started + index / a_second - time.perf_counter()))
+            sent_at[name, measurement["cycle"]] = self.send(name, measurement)
+        self.wait_for(sent_at)
+        return [self.answered[key] - at for key, at in sent_at.items()]
+
     def wait_for(self, answers: Iterable[tuple[str, float]]) -> float:
         """Returns the time at which the last of them arrived."""
         answers = set(answers)
@@ -103,9 +157,22 @@ def last_ages(messages: Iterable[Message]) -> list[tuple[str, float]]:
     return list(ages.items())
 
 
+def drain(consumer: Server, sender: Sender, backlog: list[Message]) -> tuple[float, float]:
+    """Pauses the consumer while the broker queues, so that the sender's speed plays no part.
+
+    Returns messages a second, and microseconds of the consumer's CPU for each.
+    """
+    with consumer.frozen():
+        sender.send_all(backlog)
+        cpu_before, started = cpu_s(consumer), time.perf_counter()
+    seconds = sender.wait_for(last_ages(backlog)) - started
+    return len(backlog) / seconds, 1e6 * (cpu_s(consumer) - cpu_before) / len(backlog)
+
+
 def cpu_s(server: Server) -> float:
-    fields = Path(f"/proc/{server.process.pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+    """Of all its threads, the kernel's time included."""
+    clock = (~server.process.pid << 3) | 2  # what clock_getcpuclockid() gives on Linux
+    return time.clock_gettime(clock)
 
 
 def peak_resident_mb(server: Server) -> float:
