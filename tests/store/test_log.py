@@ -137,9 +137,9 @@ def test_a_removed_battery_starts_afresh_but_its_revision_goes_on(books):
 
 
 def test_a_counter_reset_is_refused_until_the_wrong_reading_is_deleted(books):
-    books.send(at(10, time=1000), at(9000, time=2000))
+    books.send(at(10, time=1000), at(90, time=2000))
     assert books.send(at(11, time=3000)) == ["counter_reset"]
-    books.delete(9000)
+    books.delete(90)
     assert books.send(at(11, time=3000)) == [None]
 
 

@@ -1,172 +1,137 @@
 """One battery's filter and all that its forecast needs, without the readings themselves.
 
-The forecast is a pure function of the profile, the settings and the readings: a reading that
-extends the record is appended, and any other change builds a new `Battery` from the record.
+A reading passes the age screen (`ages`), becomes health (`rating`), passes the screen of its value
+(`screen`), updates the method's tracker, and may change the status (`status`).
+
+The forecast is a pure function of the profile, the settings and the readings. A reading that
+extends the record, or corrects its newest reading, is taken in constant time. Any other change
+builds a new `Battery` from the record.
 """
 
 from collections.abc import Iterable
-from dataclasses import astuple, dataclass, field
-from datetime import UTC, datetime
-from statistics import median
-from typing import NamedTuple
 
 import numpy as np
-from pydantic import TypeAdapter
 
 from fadecast.engine import snapshot
+from fadecast.engine.dates import Calendar, calendar_of, dates_of
 from fadecast.engine.life import DEFAULT_EOL_HEALTH
-from fadecast.engine.method import Floats
-from fadecast.engine.observation import Observation
+from fadecast.engine.method import Floats, State
 from fadecast.engine.profile import Profile
-from fadecast.engine.readings import SECONDS_A_DAY, Reading, Settings, first_day, in_order
+from fadecast.engine.rating import NEW_UNTIL
+from fadecast.engine.readings import Reading, Settings
+from fadecast.engine.record import Point, Record, history
 from fadecast.engine.remaining import PERCENTILES, Remaining, rounded
-from fadecast.engine.screen import Screen, Trend
+from fadecast.engine.screen import CONFIRMING
+from fadecast.engine.snapshot import Checkpoint
 from fadecast.errors import FadecastError
 from fadecast.messages import Forecast
 
-_RATING_READINGS = 3
-_TELLING_READINGS = 3  # fewer cannot show that a battery is unfamiliar
-_LEAST_HORIZON = {"cycle": 5000.0, "day": 7300.0}
-_LAST_DATE = datetime(9999, 1, 1, tzinfo=UTC).timestamp()
-_WARNING_CLEARS_AT = 1.5  # times the limit that raised it
+__all__ = ["Battery", "Point"]
 
-
-class Point(NamedTuple):
-    """A reading as the engine understood it."""
-
-    age: float
-    health: float
-    outlier: bool
-    reading: Reading
-
-
-@dataclass(slots=True)
-class _Record:
-    """What is remembered of the readings, apart from the method's own filter."""
-
-    count: int = 0
-    age: float = 0.0
-    origin: float | None = None
-    assumed_rated_ah: float | None = None
-    readings_in_ah: int = 0
-    screen: Screen = field(default_factory=Screen)
-    clock: Trend = field(default_factory=Trend)
-    last_timed: tuple[float, float] | None = None
-    warned: bool = False
-    review_age: float = 0.0
-
-
-_RECORD = TypeAdapter(_Record)
+_LEAST_HORIZON = 15_000.0  # cycles or days
 
 
 class Battery:
+    """`readings` may come in any order, but with at most one for each slot."""
+
     def __init__(
         self, profile: Profile, settings: Settings, readings: Iterable[Reading] = ()
     ) -> None:
-        """`readings` may come in any order, but with at most one for each slot."""
         self.profile, self.settings = profile, settings
-        self._tracker = profile.model.start()
+        self._record, (trusted, _, _) = Record.ready_for(profile, settings, list(readings))
+        self.eol_health = _threshold(profile, settings, self._record.scale.rated)
+        self._tracker = profile.model.for_unit(settings.unit).start()
         self._remaining: Remaining | None = None
-        self._record = _Record(screen=Screen.for_life(profile.typical_life))
-        for age, reading in self._prepare(list(readings)):
-            self._take(age, reading)
+        self._checkpoint: Checkpoint | None = None
+        for aged in trusted[:-1]:
+            self._take(*aged)
+        if trusted:
+            self._carry_on(Checkpoint(self._record, self._tracker_state(), trusted[-1][1]))
 
-    @classmethod
-    def history(
-        cls, profile: Profile, settings: Settings, readings: Iterable[Reading]
-    ) -> list[Point]:
-        """The readings in order, each marked if the forecast leaves it out. Runs no filter."""
-        battery, points, passed_ages = cls(profile, settings), [], set()
-        screen = battery._record.screen
-        for age, reading in battery._prepare(list(readings)):
-            sample = battery._sample(age, reading)
-            passed_ages |= {each.age for each in screen.take(sample, battery.eol_health)[1]}
-            points.append((age, sample.health, reading))
-        return [Point(age, health, age not in passed_ages, r) for age, health, r in points]
+    @staticmethod
+    def history(profile: Profile, settings: Settings, readings: Iterable[Reading]) -> list[Point]:
+        return history(profile, settings, list(readings))
 
     @classmethod
     def restore(cls, profile: Profile, settings: Settings, saved: bytes) -> "Battery | None":
         """None if the snapshot is damaged, or of another version, profile or settings."""
-        battery, unpacked = cls(profile, settings), snapshot.unpack(saved)
-        if unpacked is None or unpacked[0]["basis"] != battery._basis():
+        checkpoint = snapshot.unpack(saved, profile, settings)
+        if checkpoint is None:
             return None
-        battery._record = _RECORD.validate_python(unpacked[0]["record"])
-        battery._tracker = profile.model.resume(unpacked[1])
+        if checkpoint.newest is None:
+            return cls(profile, settings)
+        battery = object.__new__(cls)
+        battery.profile, battery.settings = profile, settings
+        battery.eol_health = _threshold(profile, settings, checkpoint.record.scale.rated)
+        battery._resume(checkpoint.tracker)
+        battery._carry_on(checkpoint)
         return battery
 
     def snapshot(self) -> bytes:
-        notes = {"basis": self._basis(), "record": _RECORD.dump_python(self._record)}
-        return snapshot.pack(notes, self._tracker.state())
+        checkpoint = self._checkpoint or Checkpoint(self._record, {}, None)
+        return snapshot.pack(checkpoint, self.profile, self.settings)
 
     def append(self, reading: Reading) -> bool:
-        """Takes a reading that extends the record. False: nothing changed, so build anew."""
-        record = self._record
-        if self.settings.unit == "day" and self.settings.in_service is None:
-            moves_origin = record.origin is None or (
-                record.last_timed is not None and (reading.time or 0.0) < record.last_timed[1]
-            )
-            if reading.time is not None and moves_origin:
-                return False
-        rating_unsure = self._given_rated_ah is None and record.readings_in_ah < _RATING_READINGS
-        age = reading.age_from(record.origin)
-        if (record.count and age <= record.age) or (rating_unsure and reading.capacity_ah):
+        """Takes a reading in a new slot. False: nothing changed, so build anew."""
+        before = self._record
+        record = self._extended(before, reading)
+        if record is None:
             return False
-        self._take(age, reading)
+        self._checkpoint = Checkpoint(before, self._tracker_state(), reading)
+        self._record = record
+        self._take(reading.age_from(record.timeline.origin), reading)
+        return True
+
+    def replace_newest(self, reading: Reading) -> bool:
+        """Takes a correction, if it is of the newest reading. False: as for `append`."""
+        if self._checkpoint is None or self._record.timeline.confirmed_age == self.age:
+            return False
+        before, tracker, newest = self._checkpoint
+        if newest is None or _shape(newest) != _shape(reading):
+            return False
+        record = self._extended(before, reading)
+        if record is None:
+            return False
+        self._checkpoint = Checkpoint(before, tracker, reading)
+        self._record = record
+        self._resume(tracker)
+        self._take(reading.age_from(record.timeline.origin), reading)
         return True
 
     @property
     def age(self) -> float:
-        return self._record.age
+        """That of the newest reading, apart from any whose age is suspect."""
+        return self._record.ages.age
 
     @property
     def measurements(self) -> int:
-        return self._record.count
+        return self._record.ages.count + self._record.timeline.set_aside
 
     @property
     def rated_ah(self) -> float | None:
-        return self._given_rated_ah or self._record.assumed_rated_ah
+        return None if self.settings.in_wh(self.profile) else self._record.scale.rated
 
     @property
-    def eol_health(self) -> float:
-        settings, profile, rated_ah = self.settings, self.profile, self.rated_ah
-        if settings.eol_percent is not None:
-            return settings.eol_percent / 100
-        if settings.eol_ah is not None and rated_ah:
-            return settings.eol_ah / rated_ah
-        if profile.eol_ah and profile.rated_ah:
-            return profile.eol_ah / profile.rated_ah
-        return DEFAULT_EOL_HEALTH
+    def rated_wh(self) -> float | None:
+        return self._record.scale.rated if self.settings.in_wh(self.profile) else None
 
     @property
-    def calendar(self) -> tuple[float, float] | None:
-        """The Unix time at the present age and the seconds to a unit of age, if both are known."""
-        record = self._record
-        if self.settings.unit == "day":
-            seconds = SECONDS_A_DAY
-            anchor = record.last_timed or (None if record.origin is None else (0.0, record.origin))
-        else:
-            seconds, anchor = record.clock.slope, record.last_timed
-        if anchor is None or seconds <= 0:
-            return None
-        return anchor[1] + (record.age - anchor[0]) * seconds, seconds
+    def calendar(self) -> Calendar | None:
+        return calendar_of(self._record, self.settings.unit)
 
     def remaining(self, eol_percent: float | None = None) -> Remaining:
         """The distribution of remaining life, or what it would be with another threshold."""
+        ending = self._record.ending
         if eol_percent is not None and abs(eol_percent / 100 - self.eol_health) > 1e-9:
-            return self._look_ahead(
-                eol_percent / 100, self._record.screen.level < eol_percent / 100
-            )
+            ended = ending.has_ended_at(eol_percent / 100, self.eol_health)
+            return self._look_ahead(eol_percent / 100, ended)
         if self._remaining is None:
-            self._remaining = self._look_ahead(self.eol_health, self._record.screen.ended)
+            self._remaining = self._look_ahead(self.eol_health, ending.ended)
         return self._remaining
 
     def remaining_without_signals(self) -> Remaining:
         """What `remaining` would be from capacity alone."""
-        remaining = self.remaining()
-        if self._record.screen.ended:
-            return remaining
-        ends = self._tracker.ends_without_signals(self.eol_health, self.age + remaining.horizon)
-        return Remaining.from_ends(ends, self.age, remaining.horizon)
+        return self._look_ahead(self.eol_health, self._record.ending.ended, signals=False)
 
     def seasonal(self, ages: Floats) -> Floats:
         """The yearly wave in health at each of these ages, past or future."""
@@ -179,140 +144,144 @@ class Battery:
         return dict(zip(PERCENTILES, levels, strict=True))
 
     def forecast(self, name: str, revision: int) -> Forecast:
-        record, rated_ah, remaining = self._record, self.rated_ah, self.remaining()
+        profile, remaining, calendar = self.profile, self.remaining(), self.calendar
+        level, rated = self._record.screen.level, self._record.scale.rated
         rul, cdf, p_beyond_horizon = remaining.summary()
-        return Forecast.model_validate(
-            {
-                "battery": name,
-                "profile": self.profile.name,
-                "profile_digest": self.profile.digest,
-                "profile_version": self.settings.profile_version,
-                "method": self.profile.method,
-                "unit": self.settings.unit,
-                "age": record.age,
-                "measurements": record.count,
-                "revision": revision,
-                "status": self._status(rul),
-                "flags": self._flags(),
-                "capacity_ah": rated_ah and rounded(record.screen.level * rated_ah),
-                "soh_percent": rounded(100 * record.screen.level),
-                "eol_ah": rated_ah and float(f"{self.eol_health * rated_ah:.10g}"),
-                "rul": rul,
-                "cdf": cdf,
-                "horizon": remaining.horizon,
-                "p_beyond_horizon": p_beyond_horizon,
-                "eol_time": self._dates(rul),
-            }
-        )
+        fields = {
+            "battery": name,
+            "profile": profile.name,
+            "profile_digest": profile.digest,
+            "method": profile.method,
+            "profile_version": self.settings.profile_version,
+            "unit": self.settings.unit,
+            "age": self.age,
+            "measurements": self.measurements,
+            "revision": revision,
+            "status": self._status(),
+            "flags": self._flags(),
+            "capacity_ah": None,
+            "soh_percent": rounded(100 * level),
+            "eol_ah": None,
+            "rul": rul,
+            "cdf": cdf,
+            "horizon": remaining.horizon,
+            "p_beyond_horizon": p_beyond_horizon,
+            "eol_time": calendar and dates_of(rul, calendar),
+        }
+        if rated:
+            in_wh = self.settings.in_wh(profile)
+            fields["capacity_wh" if in_wh else "capacity_ah"] = rounded(level * rated)
+            fields["eol_wh" if in_wh else "eol_ah"] = float(f"{self.eol_health * rated:.10g}")
+        return Forecast.model_validate(fields)
 
-    @property
-    def _given_rated_ah(self) -> float | None:
-        return self.settings.rated_ah or self.profile.rated_ah
+    def _tracker_state(self) -> State:
+        return _copied(self._tracker.state())
 
-    def _basis(self) -> str:
-        return f"{self.profile.digest}{astuple(self.settings)}"
+    def _resume(self, state: State) -> None:
+        self._tracker = self.profile.model.for_unit(self.settings.unit).resume(_copied(state))
 
-    def _prepare(self, readings: list[Reading]) -> list[tuple[float, Reading]]:
-        self._record.origin = first_day(readings, self.settings)
-        ordered = in_order(readings, self._record.origin)
-        if self._given_rated_ah is None:
-            earliest = [r.capacity_ah for _, r in ordered if r.capacity_ah][:_RATING_READINGS]
-            if len(earliest) == 2 and max(earliest) > 1.1 * min(earliest):
-                del earliest[1]  # one of them is wild, and the median of two would follow it
-            self._record.assumed_rated_ah = median(earliest) if earliest else None
-        return ordered
+    def _extended(self, before: Record, reading: Reading) -> Record | None:
+        """A copy that is ready for this reading; None if it would change an earlier decision."""
+        if not before.timeline.extends(before.ages, reading, self.settings):
+            return None
+        record = before.copy()
+        age = reading.age_from(record.timeline.origin)
+        return record if record.rating.keeps(record.scale, age, reading) else None
 
-    def _sample(self, age: float, reading: Reading) -> Observation:
-        screen, sd = self._record.screen, None
-        if reading.capacity_ah is not None:
-            rated_ah = self.rated_ah or 1.0
-            health = reading.capacity_ah / rated_ah
-            sd = reading.capacity_sd_ah and reading.capacity_sd_ah / rated_ah
-        elif reading.soh_percent is not None:
-            health = reading.soh_percent / 100
-        else:
-            assert reading.charge is not None
-            previous = screen.level if screen.accepted else None
-            model = self.profile.model
-            health = model.health_from_charge(reading.charge, previous, screen.measured)
-        return Observation(age, health, sd, reading.rest_s, reading.charge_only, reading.signals)
+    def _carry_on(self, checkpoint: Checkpoint) -> None:
+        """Takes the newest reading, which the record's decisions already allow for."""
+        assert checkpoint.newest is not None
+        self._checkpoint, self._record = checkpoint, checkpoint.record.copy()
+        age = checkpoint.newest.age_from(self._record.timeline.origin)
+        self._record.rating.add(age, checkpoint.newest)
+        self._take(age, checkpoint.newest)
 
     def _take(self, age: float, reading: Reading) -> None:
-        record = self._record
-        jump, passed = record.screen.take(self._sample(age, reading), self.eol_health)
-        if jump:
-            self._tracker.shift(jump)
-        for sample in passed:
-            self._tracker.update(sample)
-        record.count += 1
-        record.age = age
-        record.readings_in_ah += reading.capacity_ah is not None
-        if reading.time is not None:
-            record.clock.add(age, reading.time)
-            record.last_timed = (age, reading.time)
-        self._remaining = None
-        if age >= record.review_age and self.profile.model.quick:
-            self._review_warning()
+        record, self._remaining = self._record, None
+        screen, caution = record.screen, record.caution
+        last_age = screen.level_age if screen.accepted else age
+        step, passed = record.take(age, reading, self.profile)
+        if step:
+            self._tracker.shift(step)
+        for observation in passed:
+            self._tracker.update(observation)
+        if passed and not self._is_forming():
+            record.ending.judge(screen, passed[0].age, last_age, self.eol_health, self._wave)
+        if passed:
+            caution.follow(screen, self.eol_health)
+        if len(passed) > 1:  # the level has moved
+            caution.review_age = age
+        due = age >= caution.review_age and self.profile.model.quick and not record.ending.ended
+        if due and not self._is_forming() and (limit := self._warning_limit()):
+            caution.review(age, self._soonest(), limit)
 
-    def _review_warning(self) -> None:
-        """Keeps a warning up until it clearly no longer holds, whether or not anyone asked.
+    def _is_forming(self) -> bool:
+        """Whether the assumed rating may yet turn out to be that of formation cycles."""
+        return self._record.scale.assumed and self.age <= NEW_UNTIL
 
-        A review costs a forecast, so they come at every reading only just before a warning.
-        """
-        record = self._record
-        if record.screen.ended or not record.screen.faded:
-            return
-        soonest, limit = self._soonest_and_limit(*self.remaining().percentiles([0.05, 0.5]))
-        record.warned = soonest < limit * (_WARNING_CLEARS_AT if record.warned else 1.0)
-        wait = 0.1 * record.age
-        if not record.warned:
-            wait = min(wait, 0.5 * (soonest - limit))
-        record.review_age = record.age + max(wait, 0.002 * record.age)
+    def _wave(self, age: float) -> float:
+        return float(self._tracker.seasonal(np.array([age]))[0])
 
-    def _soonest_and_limit(self, p05: float | None, p50: float | None) -> tuple[float, float]:
-        horizon = self.remaining().horizon
-        soonest, likely = horizon if p05 is None else p05, horizon if p50 is None else p50
-        limit = self.settings.warn_within
-        return soonest, 0.1 * (self.age + likely) if limit is None else limit
-
-    def _look_ahead(self, eol_health: float, ended: bool) -> Remaining:
-        if not self._record.count:
+    def _look_ahead(self, eol_health: float, ended: bool, signals: bool = True) -> Remaining:
+        if not self._record.ages.count:
             raise FadecastError("there is nothing to forecast from yet; give a measurement first")
-        typical = self.profile.typical_life
-        least = 5 * typical if typical else _LEAST_HORIZON[self.settings.unit or "cycle"]
-        horizon = float(f"{max(least, 10 * self.age):.2g}")
+        age, typical, tracker = self.age, self.profile.typical_life, self._tracker
+        least = 5 * typical if typical else _LEAST_HORIZON
+        horizon = float(f"{max(least, 10 * age):.2g}")
         if ended:
             return Remaining(np.zeros(1), horizon)
-        ends = self._tracker.ends(eol_health, self.age + horizon)
-        return Remaining.from_ends(ends, self.age, horizon)
+        ends = tracker.ends if signals else tracker.ends_without_signals
+        soon = max(0.02 * age, self._record.screen.lasting)
+        return Remaining.from_ends(ends(eol_health, age + horizon), age, horizon, soon)
 
-    def _status(self, rul: dict[str, float | None]) -> str:
+    def _warning_limit(self) -> float:
+        record, warn_within = self._record, self.settings.warn_within
+        return record.caution.limit(record.screen, warn_within, self.profile.typical_life)
+
+    def _soonest(self) -> float:
+        remaining = self.remaining()
+        (p05,) = remaining.percentiles([PERCENTILES["p05"]])
+        return remaining.horizon if p05 is None else p05
+
+    def _status(self) -> str:
         record = self._record
-        if record.screen.ended:
+        if record.ending.ended:
             return "end_of_life"
-        if not record.screen.faded:
+        if not record.screen.faded or self._is_forming():
             return "learning"
-        soonest, limit = self._soonest_and_limit(rul["p05"], rul["p50"])
-        return "warning" if record.warned or soonest < limit else "ok"
+        limit = self._warning_limit()
+        return "warning" if record.caution.raised or (limit and self._soonest() < limit) else "ok"
 
     def _flags(self) -> list[str]:
-        record, step_age = self._record, self._record.screen.step_age
-        raised = {
-            "outlier": record.screen.outlier,
-            "step": step_age is not None and step_age >= 0.9 * record.age,
-            **dict.fromkeys(self._tracker.flags(), record.screen.accepted >= _TELLING_READINGS),
-            "assumed_rating": record.assumed_rated_ah is not None,
-        }
-        return [flag for flag, is_raised in raised.items() if is_raised]
+        record, screen, flags = self._record, self._record.screen, []
+        if screen.held:
+            flags.append("outlier")
+        if screen.step_age is not None and screen.step_age >= 0.9 * self.age:
+            flags.append("step")
+        if screen.accepted >= CONFIRMING:  # fewer say nothing about the kind of battery
+            flags += self._tracker.flags()
+        if record.scale.assumed:
+            flags.append("assumed_rating")
+        if record.timeline.is_suspect(self.age):
+            flags.append("suspect_age")
+        if record.rating.disagrees(record.scale):
+            flags.append("readings_disagree")
+        return flags
 
-    def _dates(self, rul: dict[str, float | None]) -> dict[str, datetime | None] | None:
-        if (calendar := self.calendar) is None:
-            return None
-        now, seconds = calendar
 
-        def date(left: float | None) -> datetime | None:
-            if left is None or now + left * seconds > _LAST_DATE:
-                return None
-            return datetime.fromtimestamp(round(now + left * seconds), UTC)
+def _threshold(profile: Profile, settings: Settings, rated: float | None) -> float:
+    if settings.eol_percent is not None:
+        return settings.eol_percent / 100
+    if rated and (eol := settings.eol_ah or settings.eol_wh):
+        return eol / rated
+    rated, eol = profile.rated_ah or profile.rated_wh, profile.eol_ah or profile.eol_wh
+    return eol / rated if rated and eol else DEFAULT_EOL_HEALTH
 
-        return {key: date(rul[key]) for key in ("p05", "p50", "p95")}
+
+def _copied(state: State) -> State:
+    return {name: array.copy() for name, array in state.items()}
+
+
+def _shape(reading: Reading) -> tuple[object, ...]:
+    """A correction that keeps this can change only what rests on the reading's values."""
+    return reading.slot, reading.age, reading.capacity is None, reading.time is None

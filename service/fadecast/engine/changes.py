@@ -6,8 +6,9 @@ The daemon and the Python API both ask here, so they agree on every stream.
 from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple, Protocol
 
+from fadecast.engine.admission import admit
 from fadecast.engine.profile import Profile
-from fadecast.engine.readings import Reading, Settings, Slot, admit
+from fadecast.engine.readings import Reading, Settings, Slot
 from fadecast.errors import RejectedError
 from fadecast.messages import THRESHOLDS, Measurement, SettingsChange
 
@@ -58,7 +59,9 @@ def decide(
     """
 
     def admitted(measurement: Measurement) -> tuple[Settings, Reading]:
-        return admit(measurement, *record.settings_after(measurement), state.newest)
+        return admit(
+            measurement, *record.settings_after(measurement), state.newest, record.readings
+        )
 
     try:
         settings, reading = admitted(measurement)

@@ -6,13 +6,14 @@ from typing import Any
 
 from fadecast.engine.battery import Battery, Point
 from fadecast.engine.changes import Change, SetAt, decide
+from fadecast.engine.counter import newer_of
 from fadecast.engine.profile import Profile
-from fadecast.engine.readings import Reading, Settings, Slot, newer_of, sent_value
+from fadecast.engine.readings import Reading, Settings, Slot, sent_value
 from fadecast.errors import RejectedError
 from fadecast.messages import Forecast, Measurement
 from fadecast.payloads import validated
 
-_EAGER_READINGS = 8
+_EAGER_READINGS = 16  # a record this short is quick to replay, and its rating may still change
 
 
 class _Memory:
@@ -83,8 +84,9 @@ class Forecaster:
         memory.settings, memory.slots[reading.slot] = settings, reading
         memory.newest = newer_of(memory.newest, reading)
         self._revision += 1
-        extends = same_settings and change.replaced is None
-        if not (extends and self._battery is not None and self._battery.append(reading)):
+        battery = self._battery if same_settings else None
+        take = Battery.append if change.replaced is None else Battery.replace_newest
+        if battery is None or not take(battery, reading):
             # A late reading replays the record, so wait in case more of them follow.
             self._battery = None
             if len(memory.slots) <= _EAGER_READINGS:

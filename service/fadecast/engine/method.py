@@ -118,6 +118,10 @@ class Model(ABC):
     @abstractmethod
     def load(cls, parameters: Parameters) -> Self: ...
 
+    def for_unit(self, unit: Unit | None) -> "Model":
+        """The model for a battery that counts in this unit, where a profile serves both."""
+        return self
+
     @abstractmethod
     def start(self) -> Tracker: ...
 

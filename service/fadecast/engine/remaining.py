@@ -40,9 +40,15 @@ class Remaining:
     horizon: float
 
     @classmethod
-    def from_ends(cls, ends: Floats, age: float, horizon: float) -> "Remaining":
+    def from_ends(cls, ends: Floats, age: float, horizon: float, soon: float = 1.0) -> "Remaining":
+        """For a battery that is alive at `age`, so ends that have passed are ruled out.
+
+        If most have passed, the few others say little, and ends within `soon` make up the half.
+        """
         samples, in_order = _remaining(np.ascontiguousarray(ends, float), float(age), horizon)
-        return cls(samples if in_order else np.sort(samples), horizon)
+        if not in_order:
+            samples.sort()
+        return cls(samples if samples[0] > 0 else _given_alive(samples, soon), horizon)
 
     @property
     def p_beyond_horizon(self) -> float:
@@ -67,6 +73,14 @@ class Remaining:
         return Summary(
             dict(zip(PERCENTILES, rul, strict=True)), {"rul": cdf_rul, "p": cdf_p}, beyond
         )
+
+
+def _given_alive(samples: Floats, soon: float) -> Floats:
+    alive = samples[samples > 0]
+    missing = (samples.size + 1) // 2 - alive.size
+    if missing > 0:
+        alive = np.sort(np.concatenate([soon * np.arange(0.5, missing) / missing, alive]))
+    return alive
 
 
 @brief

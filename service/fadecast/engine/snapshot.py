@@ -1,28 +1,45 @@
 """Packs a battery's filter into bytes. A snapshot is a cache: a doubtful one is dropped."""
 
-import json
 import struct
 import zlib
-from typing import Any
+from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from fadecast.engine.method import State
+from fadecast.engine.profile import Profile
+from fadecast.engine.readings import Reading, Settings
+from fadecast.engine.record import Record
 
 # Raise this with any change to what a filter holds or computes, so that old ones are rebuilt.
-VERSION = 2
+VERSION = 3
 _HEAD = struct.Struct("<HII")  # version, checksum of the rest, length of the JSON part
 
 
-def pack(notes: dict[str, Any], arrays: State) -> bytes:
+class Checkpoint(NamedTuple):
+    """A battery just before its newest reading, so that this reading can still be corrected."""
+
+    record: Record
+    tracker: State
+    newest: Reading | None
+
+
+_Layout = list[tuple[str, str, tuple[int, ...]]]  # each array's name, type and shape
+_Described = tuple[str, Record, Reading | None, _Layout]
+
+
+def pack(checkpoint: Checkpoint, profile: Profile, settings: Settings) -> bytes:
+    record, arrays, newest = checkpoint
     layout = [(name, array.dtype.str, array.shape) for name, array in arrays.items()]
-    described = json.dumps([notes, layout], separators=(",", ":")).encode()
+    described = _adapter().dump_json((_basis(profile.digest, settings), record, newest, layout))
     body = b"".join([described, *(array.tobytes() for array in arrays.values())])
     return _HEAD.pack(VERSION, zlib.crc32(body), len(described)) + body
 
 
-def unpack(snapshot: bytes) -> tuple[dict[str, Any], State] | None:
-    """None if the snapshot is damaged or of another version."""
+def unpack(snapshot: bytes, profile: Profile, settings: Settings) -> Checkpoint | None:
+    """None if it is damaged, or of another version, profile or settings. Arrays are read-only."""
     if len(snapshot) < _HEAD.size:
         return None
     version, checksum, offset = _HEAD.unpack_from(snapshot)
@@ -30,12 +47,23 @@ def unpack(snapshot: bytes) -> tuple[dict[str, Any], State] | None:
     if version != VERSION or checksum != zlib.crc32(body):
         return None
     try:
-        notes, layout = json.loads(body[:offset])
+        basis, record, newest, layout = _adapter().validate_json(body[:offset])
     except ValueError:
+        return None
+    if basis != _basis(profile.digest, settings):
         return None
     arrays: State = {}
     for name, dtype, shape in layout:
-        arrays[name] = np.empty(shape, dtype)
-        arrays[name].reshape(-1)[:] = np.frombuffer(body, dtype, arrays[name].size, offset)
+        arrays[name] = np.ndarray(shape, dtype, body, offset)
         offset += arrays[name].nbytes
-    return notes, arrays
+    return Checkpoint(record, arrays, newest)
+
+
+@cache
+def _adapter() -> TypeAdapter[_Described]:
+    return TypeAdapter(_Described)
+
+
+@lru_cache(maxsize=1024)
+def _basis(digest: str, settings: Settings) -> str:
+    return digest + repr([getattr(settings, name) for name in settings.__dataclass_fields__])

@@ -49,22 +49,25 @@ class Hindcast:
 
 
 def follow(profile: Profile, cell: Cell, stops: Iterable[float]) -> Iterator[Battery]:
-    """The one battery at each of these ages in turn, when it has had the readings up to there.
+    """The battery at each of these ages in turn, when it has had the readings up to there.
 
     A method that reads charges gets those in place of the capacities, wherever there is one.
     """
     battery = Battery(profile, Settings(profile.name, profile.unit))
     charges = cell.charges if profile.model.reads_charge else None
+    readings: list[Reading] = []
     for stop in stops:
-        for i in range(battery.measurements, int(cell.ages.searchsorted(stop, "right"))):
+        for i in range(len(readings), int(cell.ages.searchsorted(stop, "right"))):
             rest_s = (
                 None if cell.rest_s is None or np.isnan(cell.rest_s[i]) else float(cell.rest_s[i])
             )
             charge = charges[i] if charges else None
             percent = None if charge else 100 * float(cell.health[i])
-            battery.append(
+            readings.append(
                 Reading(float(cell.ages[i]), soh_percent=percent, rest_s=rest_s, charge=charge)
             )
+            if not battery.append(readings[-1]):
+                battery = Battery(profile, battery.settings, readings)
         yield battery
 
 

@@ -6,17 +6,12 @@ from dataclasses import dataclass, replace
 from functools import reduce
 
 from fadecast.daemon.profiles import Profiles
+from fadecast.engine.admission import check_settings
+from fadecast.engine.ages import ages_of
 from fadecast.engine.changes import decide, named_in
+from fadecast.engine.counter import newer_of
 from fadecast.engine.profile import Profile
-from fadecast.engine.readings import (
-    Reading,
-    Settings,
-    Slot,
-    check_settings,
-    first_day,
-    newer_of,
-    sent_value,
-)
+from fadecast.engine.readings import Reading, Settings, Slot, sent_value
 from fadecast.errors import FadecastError, RejectedError
 from fadecast.messages import Measurement, SettingsChange
 from fadecast.store.log import Log
@@ -75,9 +70,8 @@ class BatteryLog:
 
     def remove_reading(self, age: float) -> None:
         self._check_exists()
-        readings = self.readings()
-        origin = first_day(readings, self.head.settings)
-        wrong = [r for r in readings if math.isclose(r.age_from(origin), age, abs_tol=1e-6)]
+        aged = ages_of(list(self.readings()), self.head.settings)
+        wrong = [reading for its_age, reading in aged if math.isclose(its_age, age, abs_tol=1e-6)]
         if not wrong:
             raise NotFoundError(
                 f"{self.head.name} has no measurement at the age {age:g}; see its history"

@@ -1,0 +1,36 @@
+"""Small parts for what a battery remembers between readings."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+
+class Copyable:
+    """State whose fields are all immutable, so that a copy at every reading costs little."""
+
+    def copy(self) -> Self:
+        twin = object.__new__(type(self))
+        twin.__dict__ = self.__dict__.copy()
+        return twin
+
+
+class Trend(NamedTuple):
+    """The slope of a value over roughly the last tenth to fifth of the age."""
+
+    older: tuple[float, float] | None = None
+    newer: tuple[float, float] | None = None
+    slope: float = 0.0
+
+    def added(self, age: float, value: float) -> "Trend":
+        older, newer, slope = self
+        if newer is None or age > 1.1 * newer[0]:
+            older, newer = newer, (age, value)
+        start_age, start_value = older or newer
+        if age - start_age > 1e-9:
+            slope = (value - start_value) / (age - start_age)
+        return Trend(older, newer, slope)
+
+
+def median(values: Sequence[float]) -> float:
+    """Several times as quick as the standard library's on a few numbers."""
+    ordered = sorted(values)
+    return (ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2

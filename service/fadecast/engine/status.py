@@ -1,0 +1,130 @@
+"""The rules for `end_of_life` and `warning`. Both remember their state, so that neither flaps."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from fadecast.engine.screen import CONFIRMING, Screen
+from fadecast.engine.state import Copyable, median
+
+# In health, so 0.02 is two percent of the rating.
+_CLEAR_RECOVERY = 0.02
+_QUIET_NOISE = 0.002
+_USUAL_NOISE = 0.005
+_RISING = 0.02
+_SAME_THRESHOLD = 0.001
+_ROUNDING = 1e-9
+
+_SURE = 1.645  # standard deviations, for a chance of 95%
+_LONG_GAP = 0.03  # of the age
+_LEAST_WEAR = 0.25  # of the way from the highest health to the threshold
+_WARNING_CLEARS_AT = 1.5  # times the limit that raised it
+
+
+@dataclass
+class Ending(Copyable):
+    """Life has ended while the evidence says so. Turning either way takes evidence that lasts."""
+
+    ended: bool = False
+    health: float = 1.0
+    """The health that was last judged: the level, with the benefit of the doubt."""
+    crossed_age: float | None = None
+    """Since when the evidence has been on the other side of the threshold."""
+    undone: int = 0
+
+    def judge(
+        self,
+        screen: Screen,
+        since: float,
+        last_age: float,
+        threshold: float,
+        seasonal: Callable[[float], float],
+    ) -> None:
+        """The screen has passed readings from the age `since` on, its first after `last_age`."""
+        age, level = screen.level_age, screen.level
+        if not self.ended and level >= threshold + 0.1:
+            self.health, self.crossed_age = level, None
+            return
+        # After a long gap, waiting for a second opinion would take too much of the life.
+        # After a middling one, the trend that foresaw the reading can be that second opinion.
+        gap, foreseen = since - last_age, screen.foreseen < threshold and not self.ended
+        alone = gap > _LONG_GAP * max(age, screen.youth) and (foreseen or gap > 3 * screen.lasting)
+        low, high = sorted((level, screen.recent[-1] if alone else median(screen.recent)))
+        doubt = _SURE * math.sqrt(screen.variance)
+        self.health = low - doubt if self.ended else high + doubt
+        beyond = (self.health - threshold) * (1 if self.ended else -1)
+        if beyond > _ROUNDING:
+            # A winter ends no life, and a summer restores none.
+            wave = seasonal(age)
+            wave = max(wave, 0.0) if self.ended else min(wave, 0.0)
+            self.health, beyond = self.health - wave, beyond - abs(wave)
+        margin = 2 * max(screen.noise - _QUIET_NOISE, 0.0)
+        if beyond <= _ROUNDING + (margin if self.ended else 0.0):
+            self.crossed_age = None
+            return
+        if self.crossed_age is None:
+            self.crossed_age = last_age if alone else since
+        if age - self.crossed_age >= self._wait(screen, beyond - margin):
+            self.undone += self.ended
+            self.ended, self.crossed_age = not self.ended, None
+
+    def has_ended_at(self, threshold: float, own_threshold: float) -> bool:
+        """The verdict under another threshold. One that is next to the battery's own agrees."""
+        if self.ended:
+            return min(self.health, own_threshold - _SAME_THRESHOLD) < threshold
+        return max(self.health, own_threshold + _SAME_THRESHOLD) < threshold
+
+    def _wait(self, screen: Screen, clearance: float) -> float:
+        """How long the evidence has to last, if it is this far beyond the noise."""
+        age = screen.level_age
+        if self.ended:
+            clear = clearance > _CLEAR_RECOVERY
+            return (screen.lasting if clear else max(screen.youth, 0.05 * age)) * 4.0**self.undone
+        rising = age < screen.youth and screen.recent[-1] - screen.recent[0] > _RISING
+        if rising or (age < screen.lasting and screen.accepted < CONFIRMING):
+            return math.inf  # a new cell may not have been full yet
+        if clearance > 0 and not self.undone:
+            return 0.0
+        return screen.lasting * min(max(screen.noise / _USUAL_NOISE, 1.0), 6.0)
+
+
+@dataclass
+class Caution(Copyable):
+    """A warning is up while p05 of the remaining life is under a limit, and fade was observed."""
+
+    raised: bool = False
+    highest: float = 0.0
+    worn: bool = False
+    """Whether health has ever gone a good part of its way to the threshold."""
+    review_age: float = 0.0
+    held_age: float = 0.0
+    """When the warning last held."""
+
+    def follow(self, screen: Screen, threshold: float) -> None:
+        if not self.worn:
+            middle = median(screen.recent)
+            self.highest = max(self.highest, min(screen.level, middle))
+            lost = self.highest - screen.level
+            self.worn = screen.faded and lost >= _LEAST_WEAR * (self.highest - threshold)
+
+    def limit(self, screen: Screen, warn_within: float | None, typical_life: float | None) -> float:
+        """Zero while no warning can be raised."""
+        if not screen.faded:
+            return 0.0
+        if warn_within is not None:
+            return warn_within
+        if not self.worn:
+            return 0.0
+        # A ninth of the age is a tenth of a life that ends that much later.
+        return 0.1 * typical_life if typical_life else max(screen.level_age / 9, 2 * screen.lasting)
+
+    def review(self, age: float, soonest: float, limit: float) -> None:
+        """Remembers the warning. A review costs a forecast, so they are rare far from a change."""
+        clears_at = _WARNING_CLEARS_AT * limit
+        if soonest < (clears_at if self.raised else limit):
+            self.raised, self.held_age = True, age
+        elif age - self.held_age > min(0.5 * limit, 0.05 * age):
+            self.raised = False
+        distance = (clears_at - soonest) if self.raised else (soonest - clears_at)
+        least = (0.002 if self.raised else 0.0002) * age
+        self.review_age = age + max(min(0.1 * age, 0.25 * distance), least)
