@@ -1,6 +1,5 @@
 """Finds the batteries that ended, and sets their earlier forecasts beside the truth."""
 
-import zlib
 from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
@@ -8,6 +7,7 @@ from typing import NamedTuple
 from fadecast.daemon.ingest.battery_log import NotFoundError
 from fadecast.engine.battery import Point
 from fadecast.errors import RejectedError
+from fadecast.learning.live.members import lot_of
 from fadecast.learning.live.track_record import Judged, Past, judge
 from fadecast.store.store import Readers
 
@@ -30,7 +30,7 @@ class TrackRecord:
         """Of many batteries it takes a sample, which stays the same from call to call."""
         with self._readers.borrow() as store:
             ended = store.track_record.ended(group, profile)
-            names = sorted(ended, key=lambda name: zlib.crc32(name.encode()))[:_MOST_BATTERIES]
+            names = sorted(ended, key=lot_of)[:_MOST_BATTERIES]
             heads = store.log.heads(names)
         judged, room = [], _MOST_READINGS
         for head in (heads[name] for name in names if name in heads):

@@ -1,7 +1,7 @@
 """Chooses the batteries of a live fleet to learn from, and turns their histories into cells."""
 
+import hashlib
 import math
-import zlib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -101,6 +101,11 @@ class Choice(NamedTuple):
     """The reason, by battery."""
 
 
+def lot_of(battery: str) -> bytes:
+    """Sorts names into an order that is as good as random, and always the same."""
+    return hashlib.blake2b(battery.encode(), digest_size=8).digest()
+
+
 def sample(fleet: Sequence[Standing], most: int = MOST_MEMBERS) -> list[str]:
     """Up to `most` names, the same ones each time, with the very young last.
 
@@ -110,7 +115,7 @@ def sample(fleet: Sequence[Standing], most: int = MOST_MEMBERS) -> list[str]:
         return []
     most_faded = sorted(fleet, key=lambda each: each.soh_percent)[:_MOST_FADED]
     telling_age = median(each.age for each in most_faded) / 2
-    order = sorted(fleet, key=lambda each: (each.age < telling_age, zlib.crc32(each.name.encode())))
+    order = sorted(fleet, key=lambda each: (each.age < telling_age, lot_of(each.name)))
     return [each.name for each in order[:most]]
 
 
