@@ -62,3 +62,21 @@ def assert_refused(answer, status, code, *words):
     assert (answer.status_code, answer.json()["code"]) == (status, code), answer.text
     for word in words:
         assert word in answer.json()["reason"]
+
+
+def daily(days, health, every=5, **fields):
+    """A simulated battery in days. `health` gives its percentage on each day."""
+    noise, start = random.Random(days), round(time.time()) - days * DAY
+    return [
+        {"time": start + day * DAY, "soh_percent": health(day) + noise.gauss(0, 0.2), **fields}
+        for day in range(0, days + 1, every)
+    ]
+
+
+def in_wh(measurements, rated_wh):
+    """The battery of `aged`, if it knew only energy."""
+    return [
+        {key: value for key, value in each.items() if not key.endswith("_ah")}
+        | {"capacity_wh": each["capacity_ah"] * rated_wh / 100, "rated_wh": rated_wh}
+        for each in measurements
+    ]

@@ -3,7 +3,7 @@ import socket
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from fadecast.messages import MAX_PAYLOAD_BYTES, Measurement
@@ -91,13 +91,23 @@ def test_other_mistakes_have_the_same_shape(site):
 
 
 @given(st.dictionaries(st.sampled_from(list(Measurement.model_fields)), JSON, max_size=2))
+@example({})
 def test_no_value_of_any_field_breaks_the_daemon(site, fields):
     body = json.dumps(GOOD | fields)
     stored = site.post("batteries/fuzzed/measurements", content=body)
     assert stored.status_code in (200, 400, 422), stored.text
-    assert site.patch("batteries/fuzzed", content=body).status_code in (200, 400, 404, 422)
+    assert stored.is_success or fields
+    changed = site.patch("batteries/fuzzed", content=body)
+    assert changed.status_code in ((200, 422) if stored.is_success else (400, 404, 422))
     if stored.is_success:
-        for path in ("", "/settings", "/measurements", "/curve", "/risk?within=10"):
+        for path in (
+            "",
+            "/settings",
+            "/measurements.csv",
+            "/measurements",
+            "/curve",
+            "/risk?within=9",
+        ):
             assert site.get(f"batteries/fuzzed{path}").status_code == 200
         site.delete("batteries/fuzzed")
 

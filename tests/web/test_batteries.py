@@ -2,10 +2,11 @@ import time
 
 import pytest
 
+from fadecast.messages import SettingsChange
 from tests.support.fleet import figures, offline
 from tests.support.listener import Listener
 from tests.support.servers import until
-from tests.web.site import DAY, aged, assert_refused, site_in
+from tests.web.site import DAY, aged, assert_refused, daily, in_wh, site_in
 
 
 def test_a_posted_battery_has_the_forecast_of_an_offline_run_here_and_on_mqtt(site):
@@ -38,6 +39,40 @@ def test_settings_are_changed_kept_and_cleared(site):
     settings = site.read("batteries/tuned/settings")
     assert (settings["group"], settings["eol_percent"], settings["rated_ah"]) == ("shed", None, 100)
     assert figures(site.read("batteries/tuned")) == figures(before)
+
+
+def test_a_battery_in_wh_has_energy_in_every_answer_and_no_ah(site):
+    site.add("energy", in_wh(aged(500), 5000))
+    forecast = site.patch("batteries/energy", json={"eol_wh": 3500}).json()
+    assert (forecast["eol_wh"], forecast["eol_ah"], forecast["capacity_ah"]) == (3500, None, None)
+    curve = site.read("batteries/energy/curve")
+    assert (curve["eol_wh"], curve["eol_percent"], curve["capacity_ah"]) == (3500, 70, None)
+    assert curve["capacity_wh"]["p50"][0] == pytest.approx(forecast["capacity_wh"], rel=0.01)
+    newest = site.read("batteries/energy/measurements")["items"][-1]
+    assert newest["capacity_wh"] == pytest.approx(50 * newest["soh_percent"])
+    assert newest["capacity_ah"] is None
+    settings = site.read("batteries/energy/settings")
+    assert (settings["rated_wh"], settings["eol_wh"], settings["rated_ah"]) == (5000, 3500, None)
+
+
+def test_every_setting_that_can_be_sent_can_be_read_back(site):
+    site.add("shunt", aged(100))
+    change = {"soc_is_counted": True, "full_v": 56.8, "empty_v": 44}
+    site.patch("batteries/shunt", json=change).raise_for_status()
+    settings = site.read("batteries/shunt/settings")
+    assert settings.items() >= change.items()
+    assert settings.keys() >= SettingsChange.model_fields.keys()
+
+
+def test_a_reading_from_an_unset_clock_is_listed_with_its_reason_and_can_be_taken_out(site):
+    good = daily(300, lambda day: 99 - day / 100)
+    site.add("unset", [*good, {"time": 12, "soh_percent": 96}])
+    [aside] = [
+        each for each in site.read("batteries/unset/measurements")["items"] if each["reason"]
+    ]
+    assert (aside["reason"], aside["outlier"], aside["time"][:4]) == ("suspect_age", True, "1970")
+    assert site.delete(f"batteries/unset/measurements/{aside['age']}").status_code == 204
+    assert figures(site.read("batteries/unset")) == offline("unset", good)
 
 
 def test_a_wrong_reading_is_marked_and_can_be_taken_out(site):

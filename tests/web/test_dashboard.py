@@ -1,5 +1,4 @@
 import re
-import shutil
 import subprocess
 from datetime import datetime
 from urllib.parse import quote
@@ -7,48 +6,14 @@ from urllib.parse import quote
 import pytest
 
 from tests.support.needs import program
-from tests.support.servers import PATIENCE_S, until
+from tests.support.servers import until
+from tests.web.browser import assert_fits_and_passes_axe, browser, expect, figure, names, visit
 from tests.web.site import aged, site_in
 
-playwright = pytest.importorskip("playwright.sync_api")
-expect = playwright.expect
-expect.set_options(timeout=1000 * PATIENCE_S)
+__all__ = ["browser", "visit"]
 
 MARKUP = '<img src=x onerror=alert(1)> & "co"/#?+%20'
 LONG_ID = "A" + "very-long_id" * 10
-QUIET = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = shutil.which("chromium-browser") or program("chromium")
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=chromium, args=[*QUIET, "--disable-quic"])
-
-
-@pytest.fixture
-def visit(browser):
-    """Opens a page. The test fails on a script's error, or on a request to another host."""
-    faults, contexts = [], []
-
-    def open_page(site, path="", **options):
-        contexts.append(browser.new_context(locale="en-US", timezone_id="UTC", **options))
-        page = contexts[-1].new_page()
-        page.set_default_timeout(1000 * PATIENCE_S)
-        page.on("pageerror", faults.append)
-        page.on("dialog", faults.append)
-        page.on("console", lambda said: "Security Policy" in said.text and faults.append(said.text))
-        page.on(
-            "request",
-            lambda sent: sent.url.startswith((site.url, "data:")) or faults.append(sent.url),
-        )
-        page.goto(f"{site.url}/{path}")
-        return page
-
-    yield open_page
-    for context in contexts:
-        context.close()
-    assert not faults
 
 
 @pytest.fixture(scope="module")
@@ -60,14 +25,6 @@ def fleet(site):
     site.add("old", aged(900, cycles_per_day=2, group=MARKUP, warn_within=900))
     site.add(LONG_ID, aged(1200, group="g" * 256))
     return site
-
-
-def names(page):
-    return page.locator(".fleet tbody th > a")
-
-
-def figure(page, label):
-    return page.locator(".figure", has=page.get_by_text(label, exact=True)).locator("strong")
 
 
 def test_the_empty_pages_commands_work_and_the_battery_appears_live(tmp_path, visit):
@@ -139,14 +96,14 @@ def test_a_wrong_reading_is_removed_by_keyboard_alone(tmp_path, visit):
         expect(names(page)).to_have_text(["wild"])
         tab_to(names(page))
         page.keyboard.press("Enter")
-        expect(page.get_by_role("button", name="Only outliers (1)")).to_be_visible()
+        expect(page.get_by_role("button", name="Only set aside (1)")).to_be_visible()
         tab_to(page.locator("#capacity > svg"))
         for key in ("ArrowLeft", "ArrowLeft", "Enter", "Enter"):
             page.keyboard.press(key)
         expect(page.get_by_role("dialog")).to_contain_text("41.0% at cycle 495")
         tab_to(page.get_by_role("button", name="Remove", exact=True))
         page.keyboard.press("Enter")
-        expect(page.get_by_role("button", name="Only outliers (0)")).to_be_visible()
+        expect(page.get_by_role("button", name="Only set aside (0)")).to_be_visible()
         assert site.read("batteries/wild")["measurements"] == 50
 
 
@@ -201,9 +158,7 @@ def test_a_large_fleet_is_paged(tmp_path, visit):
 
 @pytest.mark.parametrize(("width", "scheme"), [(320, "dark"), (1280, "light")])
 def test_every_page_fits_the_screen_and_passes_axe(fleet, visit, width, scheme):
-    axe = pytest.importorskip("axe_playwright_python.sync_playwright").Axe()
     page = visit(fleet, viewport={"width": width, "height": 700}, color_scheme=scheme)
-    page.evaluate(axe.axe_script)
     headings = {
         "": "Fleet",
         "batteries/middle": "middle",
@@ -214,8 +169,7 @@ def test_every_page_fits_the_screen_and_passes_axe(fleet, visit, width, scheme):
     for path, heading in headings.items():
         page.goto(f"{fleet.url}/#/{path}")
         expect(page.get_by_role("heading", level=1)).to_have_text(heading)
-        assert page.evaluate("document.documentElement.scrollWidth") <= width, path
-        assert page.evaluate("axe.run().then(found => found.violations)") == [], path
+        assert_fits_and_passes_axe(page)
     background = page.evaluate("getComputedStyle(document.body).backgroundColor")
     assert (int(re.search(r"\d+", background)[0]) < 128) == (scheme == "dark")
 
@@ -229,6 +183,7 @@ def test_flags_do_not_squeeze_a_usual_name_onto_two_lines(tmp_path, visit):
         site.add("depot-rack-17", aged(600, cycles_per_day=2))
         site.add("odd", [*aged(1200), {"cycle": 1300, "capacity_ah": 5, "profile": "calce-cs2"}])
         page = visit(site, viewport={"width": 1030, "height": 800})
+        expect(page.locator(".fleet .tag").first).to_be_visible()
         name = page.get_by_role("link", name="depot-rack-17")
         assert name.evaluate("link => link.getClientRects().length") == 1
         assert page.evaluate("document.documentElement.scrollWidth") <= 1030

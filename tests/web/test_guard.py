@@ -6,6 +6,8 @@ TOKEN = "sésame:with a colon"
 READING = {"cycle": 1, "soh_percent": 99}
 CHANGES = [
     ("POST", "batteries/cell/measurements"),
+    ("POST", "imports"),
+    ("POST", "imports/preview"),
     ("PATCH", "batteries/cell"),
     ("DELETE", "batteries/cell/measurements/1"),
     ("DELETE", "batteries/cell"),

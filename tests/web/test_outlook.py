@@ -3,7 +3,7 @@ from datetime import UTC, datetime, timedelta, timezone
 import numpy as np
 import pytest
 
-from tests.web.site import DAY, aged, assert_refused
+from tests.web.site import DAY, aged, assert_refused, daily
 
 
 @pytest.fixture(scope="module")
@@ -91,6 +91,23 @@ def test_a_warranty_that_is_over_is_judged_by_when_life_ended(site):
     assert risk(site, "ended", by=in_days(-150))["p"] == 1
     assert risk(site, "ended", by=in_days(-250))["p"] == 0
     assert risk(site, "ended", within=1, eol_percent=50)["p"] < 0.01
+
+
+@pytest.mark.parametrize(
+    ("name", "health", "ended"),
+    [
+        ("recovered", lambda day: 70 if 200 <= day < 203 else 87 - day / 100, False),
+        ("close", lambda day: 84 - day / 80, False),
+        ("worn", lambda day: 84 - day / 40, True),
+    ],
+)
+def test_the_risk_at_80_and_just_beside_it_agree(site, name, health, ended):
+    forecast = site.add(name, daily(270, health, every=1))
+    assert (forecast["status"] == "end_of_life") == ended
+    for question in ({"within": forecast["rul"]["p50"]}, {"by": in_days(-30)}):
+        at = [risk(site, name, eol_percent=each, **question)["p"] for each in (80, 79.99, 80.01)]
+        assert at == pytest.approx([at[0]] * 3, abs=0.05)
+    assert at[0] == ended
 
 
 @pytest.mark.parametrize(

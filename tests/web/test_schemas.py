@@ -7,7 +7,8 @@ import pytest
 from jsonschema import Draft202012Validator
 
 from fadecast import Forecast, Forecaster, Measurement
-from fadecast.errors import RejectionCode
+from fadecast.errors import RejectedError, RejectionCode
+from fadecast.payloads import parse_measurements
 from fadecast.web.schemas import asyncapi, published_files
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -39,6 +40,8 @@ def test_the_measurement_schema_refuses_what_the_daemon_does(wrong):
     good = {"cycle": 3, "capacity_ah": 1.0, "time": 1.7e9}
     assert validator("measurement").is_valid(good)
     assert not validator("measurement").is_valid(good | wrong)
+    with pytest.raises(RejectedError, match=next(iter(wrong))):
+        parse_measurements(json.dumps(good | wrong).encode())
 
 
 def test_every_reference_in_the_asyncapi_document_resolves():

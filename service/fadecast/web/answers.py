@@ -41,6 +41,11 @@ class BatterySettings(Presence):
     in_service: datetime | None
     age_offset: float
     warn_within: float | None
+    rated_wh: float | None
+    eol_wh: float | None
+    soc_is_counted: bool | None
+    full_v: float | None
+    empty_v: float | None
 
 
 class Stored(BaseModel):
@@ -55,6 +60,10 @@ class StoredReading(BaseModel):
     soh_percent: float = Field(description="As it was sent, or worked out from the rating")
     time: datetime | None
     outlier: bool = Field(description="The forecast leaves it out")
+    reason: str | None = Field(description="Why: outlier, run_in or suspect_age; expect new ones")
+    capacity_wh: float | None
+    capacity_sd_ah: float | None
+    signals: dict[str, float] | None
 
 
 class History(BaseModel):
@@ -73,13 +82,26 @@ class Bands(BaseModel):
     p95: list[float]
 
 
+class Seasonal(BaseModel):
+    """The part of health that comes back each year, in percentage points."""
+
+    age: list[float] = Field(description="The last three years of the record, and one ahead")
+    soh_percent: list[float]
+    now: float
+
+
 class Curve(BaseModel):
     unit: Unit | None
     age: list[float] = Field(description="From now to a little past the latest likely end")
     soh_percent: Bands
-    capacity_ah: Bands | None = Field(description="Null where only percentages are known")
+    capacity_ah: Bands | None = Field(description="Null unless the battery is in Ah")
     eol_percent: float
     eol_ah: float | None
+    capacity_wh: Bands | None = Field(description="Null unless the battery is in Wh")
+    eol_wh: float | None
+    seasonal: Seasonal | None = Field(description="Null where the forecast finds no yearly wave")
+    signals: list[str] = Field(description="Those that the battery's profile uses")
+    rul_without_signals: Rul | None = Field(description="From capacity alone; null if it uses none")
 
 
 class Risk(BaseModel):
@@ -144,6 +166,8 @@ class ProfileSummary(BaseModel):
     unit: Unit | None
     rated_ah: float | None
     eol_ah: float | None
+    rated_wh: float | None = None
+    eol_wh: float | None = None
     cells: int = Field(description="How many it was fitted to")
     credit: str
     signals: list[str]
@@ -157,6 +181,13 @@ class BrokerAddress(BaseModel):
     needs_login: bool
 
 
+class ImportLimits(BaseModel):
+    bytes: int
+    unpacked_bytes: int
+    batteries: int
+    readings: int
+
+
 class Fleet(BaseModel):
     batteries: int
     statuses: Statuses
@@ -166,3 +197,4 @@ class Fleet(BaseModel):
     broker: BrokerAddress
     prefix: str
     needs_token: bool
+    import_limits: ImportLimits

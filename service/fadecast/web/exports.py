@@ -85,4 +85,4 @@ def _reading(name: str, settings: Settings, point: Point) -> dict[str, Cell]:
     if reading.charge_only:
         row["soh_percent"] = rounded(100 * point.health)
     row |= {"rated_ah": settings.rated_ah, "rated_wh": settings.rated_wh}
-    return row | {"set_aside": getattr(point, "reason", None) or ""}
+    return row | {"set_aside": point.reason or ""}

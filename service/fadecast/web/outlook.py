@@ -11,10 +11,14 @@ from fadecast.engine.readings import SECONDS_A_DAY
 from fadecast.engine.remaining import PERCENTILES, rounded
 from fadecast.messages import EolTime, Rul
 from fadecast.store.records import Calendar
-from fadecast.web.answers import Bands, Curve, Risk, moment
+from fadecast.web.answers import Bands, Curve, Risk, Seasonal, moment
 from fadecast.web.problems import bad_query
 
 _CURVE_POINTS = 80
+_DAYS_A_YEAR = 365.25
+_YEARS_OF_SEASONS = 3
+_DAYS_A_SEASONAL_POINT = 7.0
+_LEAST_SWING_PERCENT = 0.2
 
 
 def calendar_of(
@@ -39,7 +43,8 @@ def dates_from(percentile: Callable[[float], float | None]) -> EolTime:
 
 
 def curve(battery: Battery) -> Curve:
-    remaining, rated_ah = battery.remaining(), battery.rated_ah
+    remaining, rated_ah, rated_wh = battery.remaining(), battery.rated_ah, battery.rated_wh
+    alone = battery.remaining_without_signals() if battery.profile.signals else None
     likely, late = remaining.percentiles([0.5, 0.95])
     # A far tail would squeeze what matters into a corner.
     reach = remaining.horizon if likely is None else min(late or np.inf, 3 * likely)
@@ -57,7 +62,21 @@ def curve(battery: Battery) -> Curve:
         capacity_ah=bands(rated_ah) if rated_ah else None,
         eol_percent=rounded(100 * battery.eol_health),
         eol_ah=rated_ah and rounded(rated_ah * battery.eol_health),
+        capacity_wh=bands(rated_wh) if rated_wh else None,
+        eol_wh=rated_wh and rounded(rated_wh * battery.eol_health),
+        seasonal=_seasonal(battery),
+        signals=list(battery.profile.signals),
+        rul_without_signals=alone and Rul(**alone.summary().rul),
     )
+
+
+def _seasonal(battery: Battery) -> Seasonal | None:
+    start = max(battery.age - _YEARS_OF_SEASONS * _DAYS_A_YEAR, 0.0)
+    ages = np.arange(start, battery.age + _DAYS_A_YEAR, _DAYS_A_SEASONAL_POINT)
+    now, *wave = (100 * battery.seasonal(np.append(battery.age, ages))).round(3).tolist()
+    if battery.settings.unit != "day" or max(wave) - min(wave) < _LEAST_SWING_PERCENT:
+        return None
+    return Seasonal(age=ages.round(4).tolist(), soh_percent=wave, now=now)
 
 
 def span_until(by: datetime, calendar: Calendar | None) -> float:
@@ -105,6 +124,7 @@ def risk(
 
 def _age_at_end(history: Sequence[Point], eol_health: float) -> float:
     """For a battery that has ended. If it arrived worn out, that is its first reading's age."""
-    ages, health = np.array([(point.age, point.health) for point in history]).T
+    dated = (point for point in history if point.reason != "suspect_age")
+    ages, health = np.array([(point.age, point.health) for point in dated]).T
     found = end_of_life(ages, health, eol_health)
     return float(ages[np.argmax(health < eol_health)]) if found is None else found

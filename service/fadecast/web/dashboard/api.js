@@ -1,5 +1,6 @@
 const ROOT = new URL("api/v1/", location.origin + location.pathname);
 const PATIENCE_MS = 60_000;
+const UPLOAD_PATIENCE_MS = 600_000;
 
 /** The daemon answered, and said no. Any other error means that it did not answer. */
 export class Refusal extends Error {
@@ -17,14 +18,22 @@ export function queryOf(values) {
   return given.length ? `?${new URLSearchParams(given)}` : "";
 }
 
-export async function send(method, path, content) {
-  const response = await fetch(urlOf(path), {
-    method,
-    body: content && JSON.stringify(content),
-    signal: AbortSignal.timeout(PATIENCE_MS),
-  });
+async function request(method, path, body, patience) {
+  const response = await fetch(urlOf(path), { method, body, signal: AbortSignal.timeout(patience) });
   if (response.ok) return response.status === 204 ? null : response.json();
-  throw new Refusal(response.status, (await response.json()).reason);
+  // A proxy in front of the daemon refuses in a page of its own.
+  const { reason } = await response.json().catch(() => ({}));
+  throw new Refusal(response.status, reason ?? `a server on the way to the daemon answered ${response.status}.`);
+}
+
+export const send = (method, path, content) => request(method, path, content && JSON.stringify(content), PATIENCE_MS);
+
+/** `query` is a list of pairs, since a name may repeat. */
+export async function upload(path, query, file) {
+  const content = await file.arrayBuffer().catch(() => {
+    throw new Refusal(0, "the file has changed or cannot be opened; choose it again");
+  });
+  return request("POST", `${path}?${new URLSearchParams(query)}`, content, UPLOAD_PATIENCE_MS);
 }
 
 export const get = (path, query = {}) => send("GET", path + queryOf(query));

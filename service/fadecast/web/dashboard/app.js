@@ -7,6 +7,7 @@ import { batteryPage } from "./pages/battery.js";
 import { fleetPage } from "./pages/fleet.js";
 import { groupPage } from "./pages/group.js";
 import { groupsPage } from "./pages/groups.js";
+import { importPage } from "./pages/import.js";
 import { profilePage } from "./pages/profile.js";
 import { profilesPage } from "./pages/profiles.js";
 
@@ -25,6 +26,7 @@ function pageAt(address) {
   const name = new URLSearchParams(`name=${encodedName ?? ""}`).get("name");
   if (kind === "batteries" && name) return batteryPage(app, name);
   if (kind === "groups") return name ? groupPage(app, name) : groupsPage(app);
+  if (kind === "import") return importPage(app);
   if (kind === "profiles") return name ? profilePage(app, name) : profilesPage(app);
   return fleetPage(app, Object.fromEntries(new URLSearchParams(query)));
 }

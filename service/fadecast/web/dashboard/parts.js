@@ -1,6 +1,6 @@
 // Pieces that several pages share.
 
-import { queryOf, reasonOf } from "./api.js";
+import { queryOf, reasonOf, urlOf } from "./api.js";
 import { h } from "./dom.js";
 import { STATUSES, number } from "./words.js";
 
@@ -29,6 +29,16 @@ export const panel = (title, aside, ...content) =>
 
 export const field = (label, attributes) =>
   h("label", { class: "field" }, h("span", {}, label), h("input", attributes));
+
+/** `choices` are pairs of a value and its label. */
+export const choice = (label, attributes, choices, chosen) =>
+  h("label", { class: "field" },
+    h("span", {}, label),
+    h("select", attributes, choices.map(([value, name]) => h("option", { value, selected: value === chosen }, name))));
+
+export const download = (path) => h("a", { class: "button", href: urlOf(path), download: true }, "Export CSV");
+
+export const importLink = () => h("a", { class: "button", href: "#/import" }, "Import a file");
 
 let typing;
 

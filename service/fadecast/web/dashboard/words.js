@@ -11,7 +11,17 @@ export const FLAGS = {
   outlier: ["Outlier", "The newest reading does not fit the others, so the forecast leaves it out."],
   step: ["Step", "The readings jumped and stayed there. The estimate follows the new level."],
   unfamiliar: ["Unfamiliar", "This battery ages unlike the cells behind its profile. Trust the forecast less."],
-  assumed_rating: ["Assumed rating", "No rating was given, so the first readings count as 100%. Set the real one in Settings."],
+  assumed_rating: ["Assumed rating", "No rating was given, so the level that the first readings settle at counts as 100%. Set the real one in Settings."],
+  suspect_age: ["Suspect age", "A reading has an age or a time that the others contradict, and is set aside. Check the device's clock or counter."],
+  readings_disagree: ["Readings disagree", "Its capacity and its percentage tell different stories. Find out which is measured, and send only that."],
+  signals_unused: ["Signals unused", "A signal that the profile uses is missing or far from what it learned, so the forecast leans on capacity alone."],
+};
+
+/** Why the forecast leaves a reading out. */
+export const SET_ASIDE = {
+  outlier: ["Outlier", "It does not fit the readings around it."],
+  run_in: ["Run-in", "It is from before the battery settled: a formation cycle, or a part-full start."],
+  suspect_age: ["Suspect age", "The other readings contradict its age or its time."],
 };
 
 export const NOTHING = "–";
@@ -32,8 +42,14 @@ export const count = (value, noun, plural = `${noun}s`) =>
 export const percent = (value) =>
   `${value.toLocaleString(undefined, { minimumFractionDigits: 1, maximumFractionDigits: 1 })}%`;
 
-export const ampereHours = (value) =>
-  `${value.toLocaleString(undefined, { maximumSignificantDigits: 4 })} Ah`;
+const significant = (value, digits) => value.toLocaleString(undefined, { maximumSignificantDigits: digits });
+
+/** Of a reading or a forecast, in the unit that it has. Null if it has only a percentage. */
+export function capacityOf({ capacity_ah: ah, capacity_wh: wh, capacity_sd_ah: sd }) {
+  if (ah) return `${significant(ah, 4)}${sd ? ` ± ${significant(sd, 2)}` : ""} Ah`;
+  if (!wh) return null;
+  return wh < 10_000 ? `${significant(wh, 4)} Wh` : `${significant(wh / 1000, 4)} kWh`;
+}
 
 /** A forecast is never certain, so it is not rounded to 0% or 100%. */
 export function chance(p) {

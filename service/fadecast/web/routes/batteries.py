@@ -1,5 +1,6 @@
 """Batteries: their forecasts, settings and measurements."""
 
+import math
 import time
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
@@ -149,10 +150,17 @@ def _presence(daemon: Daemon, group: str | None, seen_at: float) -> Presence:
 
 
 def _stored_reading(point: Point) -> StoredReading:
+    reading, health = point.reading, 100 * point.health
+    # A percentage that came beside a capacity may not be the one that the forecast follows.
+    sent = reading.soh_percent
     return StoredReading(
         age=point.age,
-        capacity_ah=point.reading.capacity_ah,
-        soh_percent=point.reading.soh_percent or rounded(100 * point.health),
-        time=moment(point.reading.time),
+        capacity_ah=reading.capacity_ah,
+        soh_percent=sent if sent and math.isclose(sent, health) else rounded(health),
+        time=moment(reading.time),
         outlier=point.outlier,
+        reason=point.reason,
+        capacity_wh=reading.capacity_wh,
+        capacity_sd_ah=reading.capacity_sd_ah,
+        signals=reading.signals and dict(reading.signals),
     )

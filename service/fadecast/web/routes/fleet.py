@@ -9,12 +9,14 @@ from fastapi import APIRouter, Query
 from fadecast.daemon.app import NotFoundError
 from fadecast.store import records
 from fadecast.store.lives import members_of
+from fadecast.web import uploads
 from fadecast.web.answers import (
     BrokerAddress,
     Fleet,
     GroupOutlook,
     Groups,
     GroupSummary,
+    ImportLimits,
 )
 from fadecast.web.groups import Period, group_outlook
 from fadecast.web.routes.inputs import IN_TURN, ONLY_KNOWN_PARAMETERS, Limit, Offset, Pace, Served
@@ -38,6 +40,12 @@ def get_fleet(daemon: Served) -> Fleet:
         ),
         prefix=settings.prefix,
         needs_token=settings.http_token is not None,
+        import_limits=ImportLimits(
+            bytes=uploads.MOST_BYTES,
+            unpacked_bytes=uploads.MOST_UNPACKED_BYTES,
+            batteries=uploads.MOST_BATTERIES,
+            readings=uploads.MOST_MEASUREMENTS,
+        ),
     )
 
 

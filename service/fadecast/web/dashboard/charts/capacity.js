@@ -1,14 +1,15 @@
 // Health against age: the readings, the forecast's fan and the threshold.
 
 import { h, svg } from "../dom.js";
-import { ampereHours, date, likely, number, percent } from "../words.js";
-import { chart, frameOf, rule, scale, text, through, xAxis, yAxis } from "./frame.js";
+import { SET_ASIDE, capacityOf, date, likely, number, percent } from "../words.js";
+import { chart, dots, frameOf, marks, rule, scale, text, through, xAxis, yAxis } from "./frame.js";
 
-const LEGEND = { reading: "Reading", outlier: "Outlier", median: "Median", inner: "50% range", outer: "90% range" };
+const LEGEND = { reading: "Reading", whisker: "± one standard deviation", outlier: "Set aside", median: "Median", inner: "50% range", outer: "90% range" };
 const STEPS = { ArrowLeft: -1, ArrowRight: 1, PageUp: 25, PageDown: -25, Home: -Infinity, End: Infinity };
 const REACH_PX = 40;
 
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+const isUnsure = (reading) => reading.capacity_sd_ah && reading.capacity_ah && !reading.outlier;
 
 /** `choose(age)` is called for the reading that is clicked, or entered from the keyboard. */
 export function capacityChart(app, choose) {
@@ -73,13 +74,16 @@ export function capacityChart(app, choose) {
       frame.top <= limit && limit <= frame.bottom && svg("g", { "data-key": "threshold" },
         rule(frame.left, limit, frame.right, limit, "threshold"),
         text(frame.left + 4, limit - 6, "start", `End of life, ${number(curve.eol_percent, 1)}%`, "threshold-label")),
+      whiskers(readings, x, (value) => y(clamp(value, low, high))),
       dots(spots.filter((_, index) => !readings[index].outlier)),
       crosses(spots.filter((_, index) => readings[index].outlier)),
       readings[pointed] && readout(frame, readings[pointed], spots[pointed], forecast.unit));
   }
 
-  const legend = () =>
-    h("ul", { class: "legend" }, Object.entries(LEGEND).map(([kind, label]) => h("li", { class: kind }, label)));
+  const legend = (readings) =>
+    h("ul", { class: "legend" }, Object.entries(LEGEND)
+      .filter(([kind]) => kind !== "whisker" || readings.some(isUnsure))
+      .map(([kind, label]) => h("li", { class: kind }, label)));
 
   function toggleZoom() {
     zoomed = !zoomed;
@@ -112,17 +116,20 @@ function fan({ left, top, right, bottom }, curve, x, y) {
     svg("path", { class: "median", d: through(points("p50")) }));
 }
 
-/** One path with a mark to a pixel, so that a long history stays quick. */
-const marks = (spots, shape) =>
-  [...new Set(spots.map(([x, y]) => `M${spots.length > 2000 ? [Math.round(x), Math.round(y)] : [x, y]}${shape}`))].join("");
-
-const dots = (spots) => svg("path", { class: spots.length > 60 ? "reading many" : "reading", d: marks(spots, "h0") });
+/** One standard deviation up and down, for the readings that state one. */
+function whiskers(readings, x, y) {
+  const lines = readings.filter(isUnsure).map(({ age, soh_percent, capacity_ah, capacity_sd_ah }) => {
+    const sd = (soh_percent * capacity_sd_ah) / capacity_ah;
+    return `M${x(age)},${y(soh_percent - sd)}V${y(soh_percent + sd)}`;
+  });
+  return lines.length > 0 && svg("path", { class: "whisker", d: lines.join(""), "data-key": "whiskers" });
+}
 
 const crosses = (spots) => svg("path", { class: "outlier", d: marks(spots, "m-4,-4l8,8m0,-8l-8,8") });
 
 function readout(frame, reading, [x, y], unit) {
   const lines = [
-    [percent(reading.soh_percent), reading.capacity_ah && ampereHours(reading.capacity_ah), reading.outlier && "outlier"],
+    [percent(reading.soh_percent), capacityOf(reading), SET_ASIDE[reading.reason]?.[0].toLowerCase()],
     [`${unit} ${number(reading.age, 2)}`, reading.time && date(reading.time)],
   ].map((parts) => parts.filter(Boolean).join(" · "));
   const width = 20 + 6.6 * Math.max(...lines.map((line) => line.length));

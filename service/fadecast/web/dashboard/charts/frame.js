@@ -36,11 +36,17 @@ export const yAxis = (frame, y, format, leastStep) =>
     text(frame.left - 8, y(value) + 4, "end", format(value)),
   ]));
 
-export const xAxis = (frame, x, format, title) =>
+export const xAxis = (frame, x, format, title, spacing = 70, leastStep = 0) =>
   svg("g", {},
     rule(frame.left, frame.bottom, frame.right, frame.bottom, "axis"),
-    x.ticks(70).filter((value) => x(value) < frame.width - 16)
+    x.ticks(spacing, leastStep).filter((value) => x(value) < frame.width - spacing / 4)
       .map((value) => text(x(value), frame.bottom + 17, "middle", format(value))),
     text((frame.left + frame.right) / 2, frame.bottom + 35, "middle", title));
 
 export const through = (points) => `M${points.join("L")}`;
+
+/** One path with a mark to a pixel, so that a long history stays quick. */
+export const marks = (spots, shape) =>
+  [...new Set(spots.map(([x, y]) => `M${spots.length > 2000 ? [Math.round(x), Math.round(y)] : [x, y]}${shape}`))].join("");
+
+export const dots = (spots) => svg("path", { class: spots.length > 60 ? "reading many" : "reading", d: marks(spots, "h0") });

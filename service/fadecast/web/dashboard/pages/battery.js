@@ -4,14 +4,16 @@ import { densityChart } from "../charts/density.js";
 import { endsChart, profileOf } from "../charts/ends.js";
 import { h } from "../dom.js";
 import { badge, figure, groupLink, note, panel, tag } from "../parts.js";
-import { FLAGS, NOTHING, ago, ampereHours, count, date, likely, number, percent, range } from "../words.js";
+import { FLAGS, NOTHING, ago, capacityOf, count, date, likely, number, percent, range } from "../words.js";
 import { readingsPanel } from "./readings.js";
 import { riskPanel } from "./risk.js";
 import { editSettings } from "./settings.js";
+import { seasonsPanel, signalsPanel } from "./signals.js";
 
 const STATUS_ADVICE = {
-  end_of_life: "Its health is below the threshold. If it may stay in service, lower the threshold in Settings.",
-  warning: "It may reach its end of life soon. Plan for the early end of the range.",
+  end_of_life: "Its health has stayed below the threshold. Should it recover for good, this is undone. "
+    + "If it may stay in service, lower the threshold in Settings.",
+  warning: "It has visibly faded, and the early end of its range is near. Plan for that.",
   learning: "Too little fade has been seen to say much, so the forecast rests mostly on the profile.",
 };
 
@@ -20,13 +22,16 @@ export function batteryPage(app, id) {
   const readings = readingsPanel(app, path);
   const risk = riskPanel(app, path);
   const capacity = capacityChart(app, readings.reveal);
-  let forecast, settings, history, curve, earlier;
+  const signals = signalsPanel(app);
+  let forecast, settings, history, plotted, curve, earlier;
 
   async function load() {
     const [latest, kept] = await Promise.all([get(path), get(`${path}/settings`)]);
     if (JSON.stringify(latest) !== JSON.stringify(forecast)) {
       [history, curve, earlier] = await Promise.all(
         ["measurements", "curve", "forecasts"].map((part) => get(`${path}/${part}`)));
+      // A suspect age can be anything, and would stretch the axes.
+      plotted = history.items.filter(({ reason }) => reason !== "suspect_age");
       risk.askAgain(latest);
     }
     [forecast, settings] = [latest, kept];
@@ -44,10 +49,12 @@ export function batteryPage(app, id) {
     advice(forecast),
     figures(forecast, settings, curve),
     panel("Health and forecast", capacity.zoomButton(),
-      capacity.view(forecast, history.items, curve), capacity.legend()),
+      capacity.view(forecast, plotted, curve), capacity.legend(plotted), unplotted(history.items.length - plotted.length)),
     h("div", { class: "pair" },
       panel("When life ends", null, densityChart(forecast)),
       risk.view(forecast, curve)),
+    seasonsPanel(forecast, curve),
+    signals(forecast, plotted, curve),
     panel("Earlier forecasts", null, endsChart(earlier.items, forecast)),
     readings.view(history.items, forecast.unit),
   ];
@@ -55,13 +62,17 @@ export function batteryPage(app, id) {
   return { title: id, section: "fleet", load, view };
 }
 
+const unplotted = (total) =>
+  total > 0 && note(`Not plotted: ${count(total, "reading")} with a suspect age. See Readings, below.`);
+
 function advice({ status, flags }) {
   const lines = [STATUS_ADVICE[status], ...flags.map((flag) => FLAGS[flag]?.[1] ?? flag)].filter(Boolean);
   return lines.length > 0 && h("ul", { class: "advice" }, lines.map((line) => h("li", {}, line)));
 }
 
 function figures(forecast, settings, curve) {
-  const { eol_time, capacity_ah, unit } = forecast;
+  const { eol_time, unit } = forecast;
+  const capacity = capacityOf(forecast);
   const ended = forecast.status === "end_of_life";
   const dated = eol_time ? range(eol_time, date) : "Send readings with a time for dates";
   const limit = `${number(curve.eol_percent, 1)}%`;
@@ -69,7 +80,7 @@ function figures(forecast, settings, curve) {
     figure("Remaining life", likely(forecast), !ended && `90% range: ${range(forecast.rul).replaceAll(" ", "\u00a0")}`),
     figure("End of life", ended ? "Reached" : eol_time ? date(eol_time.p50) : NOTHING, !ended && dated),
     figure("Health", percent(forecast.soh_percent),
-      capacity_ah ? `${ampereHours(capacity_ah)} · ends at ${limit}` : `Ends at ${limit}`),
+      capacity ? `${capacity} · ends at ${limit}` : `Ends at ${limit}`),
     figure("Age", count(forecast.age, unit),
       `${count(forecast.measurements, "reading")} · heard ${ago(settings.last_seen)}`));
 }

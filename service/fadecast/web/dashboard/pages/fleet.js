@@ -1,7 +1,8 @@
-import { get } from "../api.js";
+import { get, queryOf } from "../api.js";
 import { h } from "../dom.js";
-import { fleetAddress, pager, searchBox } from "../parts.js";
+import { download, fleetAddress, importLink, pager, searchBox } from "../parts.js";
 import { STATUSES, number, span } from "../words.js";
+import { devicesPanel } from "./devices.js";
 import { batteryTable } from "./rows.js";
 import { welcome } from "./welcome.js";
 
@@ -10,6 +11,7 @@ const MOST_GROUP_CHOICES = 200;
 const REGROUP_MS = 20_000;
 
 export function fleetPage(app, filters) {
+  const devices = devicesPanel(app);
   let fleet, listing, groupedAt;
   let groups = { items: [] };
 
@@ -31,6 +33,7 @@ export function fleetPage(app, filters) {
     const answers = await Promise.all([
       get("batteries", { ...filters, limit: PAGE_SIZE }),
       regroup ? get("groups", { limit: MOST_GROUP_CHOICES }) : groups,
+      devices.load(),
     ]);
     if (asked !== filters) return;
     [fleet, listing, groups] = [summary, ...answers];
@@ -57,11 +60,12 @@ export function fleetPage(app, filters) {
         { "aria-label": "Group", onchange: ({ target }) => change({ group: target.value }) },
         h("option", { value: "" }, "All groups"),
         [...names].sort().map((name) =>
-          h("option", { value: name, selected: name === filters.group, "data-key": name }, name))));
+          h("option", { value: name, selected: name === filters.group, "data-key": name }, name))),
+      h("div", { class: "buttons" }, importLink(), download(`batteries.csv${queryOf({ ...filters, offset: null })}`)));
   }
 
   function view() {
-    if (!fleet.batteries) return welcome(fleet);
+    if (!fleet.batteries) return [devices.view(), welcome(fleet)];
     return [
       h("h1", { class: "unseen" }, "Fleet"),
       h("div", { class: "tiles", role: "group", "aria-label": "Show only", "data-key": "tiles" },
@@ -74,6 +78,7 @@ export function fleetPage(app, filters) {
           ? batteryTable(listing, { sorting: { ...filters, change } })
           : h("p", { class: "nothing" }, "No battery matches.", h("a", { href: "#/" }, "Show all")),
         pager(Number(filters.offset ?? 0), PAGE_SIZE, listing.total, turnTo)),
+      devices.view(),
       h("p", { class: "note footnote" },
         "Nine in ten lives should end within the range shown. ",
         `A battery is silent after ${span(fleet.stale_after_s)} without a reading.`),

@@ -1,18 +1,18 @@
 import { send } from "../api.js";
 import { h } from "../dom.js";
-import { ask, pager, panel, tag, walkRows } from "../parts.js";
-import { NOTHING, ampereHours, moment, number, percent } from "../words.js";
+import { ask, download, note, pager, panel, tag, walkRows } from "../parts.js";
+import { NOTHING, SET_ASIDE, capacityOf, moment, number, percent } from "../words.js";
 
 const PAGE_SIZE = 10;
 
 /** A battery's readings, newest first, with a way to take out a wrong one. */
 export function readingsPanel(app, path) {
   let offset = 0;
-  let onlyOutliers = false;
+  let onlySetAside = false;
   let all = [];
 
-  function show(newOffset, outliers = onlyOutliers) {
-    [offset, onlyOutliers] = [newOffset, outliers];
+  function show(newOffset, only = onlySetAside) {
+    [offset, onlySetAside] = [newOffset, only];
     app.draw();
   }
 
@@ -38,10 +38,11 @@ export function readingsPanel(app, path) {
 
   function row(reading, unit) {
     const place = `${unit} ${number(reading.age, 2)}`;
+    const [reason, explanation] = SET_ASIDE[reading.reason] ?? [reading.reason];
     return h("tr", { "data-key": reading.age },
-      h("th", { scope: "row" }, number(reading.age, 2), reading.outlier && tag("Outlier")),
+      h("th", { scope: "row" }, number(reading.age, 2), reason && [tag(reason), h("span", { class: "medium why" }, note(explanation))]),
       h("td", { class: "numeric" }, percent(reading.soh_percent)),
-      h("td", { class: "numeric" }, reading.capacity_ah ? ampereHours(reading.capacity_ah) : NOTHING),
+      h("td", { class: "numeric" }, capacityOf(reading) ?? NOTHING),
       h("td", { class: "medium numeric quiet" }, moment(reading.time)),
       h("td", { class: "numeric" },
         h("button", { class: "plain", "aria-label": `Remove the reading at ${place}`, onclick: () => remove(reading, place) },
@@ -50,14 +51,16 @@ export function readingsPanel(app, path) {
 
   function view(readings, unit) {
     all = readings;
-    const outliers = all.filter((reading) => reading.outlier);
-    const listed = (onlyOutliers ? outliers : all).toReversed();
+    const setAside = all.filter((reading) => reading.outlier);
+    const listed = (onlySetAside ? setAside : all).toReversed();
     if (offset >= listed.length) offset = 0;
     const heading = (label, kind) => h("th", { scope: "col", class: kind }, label);
     return panel("Readings",
-      h("button", { "aria-pressed": String(onlyOutliers), onclick: () => show(0, !onlyOutliers) },
-        `Only outliers (${number(outliers.length)})`),
-      listed.length === 0 ? h("p", { class: "nothing" }, "No reading is an outlier.") : h("table", { class: "readings" },
+      h("div", { class: "buttons" },
+        h("button", { "aria-pressed": String(onlySetAside), onclick: () => show(0, !onlySetAside) },
+          `Only set aside (${number(setAside.length)})`),
+        download(`${path}/measurements.csv`)),
+      listed.length === 0 ? h("p", { class: "nothing" }, "The forecast uses every reading.") : h("table", { class: "readings" },
         h("thead", {}, h("tr", {},
           heading(unit === "day" ? "Day" : "Cycle"),
           heading("Health", "numeric"),

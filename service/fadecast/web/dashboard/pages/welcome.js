@@ -1,5 +1,6 @@
 import { urlOf } from "../api.js";
 import { h } from "../dom.js";
+import { importLink } from "../parts.js";
 
 const MEASUREMENT = `'{"cycle": 1, "capacity_ah": 1.1}'`;
 const LOCAL_HOSTS = ["127.0.0.1", "localhost", "::1", "0.0.0.0", "::"];
@@ -26,6 +27,8 @@ export function welcome({ broker, prefix, needs_token }) {
     h("p", {}, "A battery appears here as soon as it has a reading: an age, and a capacity."),
     command("Over MQTT", `mosquitto_pub ${options} \\\n  -t ${topic} \\\n  -m ${MEASUREMENT}`),
     command("Over HTTP", `curl ${urlOf("batteries/my-battery/measurements")}${token} \\\n  -d ${MEASUREMENT}`),
+    h("section", { class: "command", "aria-label": "From a file" },
+      h("header", {}, h("h2", {}, "From a file"), importLink())),
     h("p", {},
       "To look around first, run ", h("code", {}, "fadecast demo"), ". To read a BMS's own topics, add a ",
       h("code", {}, "[[source]]"), " table to the config file."));

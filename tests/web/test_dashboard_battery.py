@@ -1,0 +1,75 @@
+import pytest
+
+from tests.web.browser import assert_fits_and_passes_axe, browser, expect, figure, names, visit
+from tests.web.site import aged, in_wh, site_in
+
+__all__ = ["browser", "visit"]
+
+PHONE = {"viewport": {"width": 320, "height": 700}}
+
+
+def test_a_battery_in_wh_is_shown_and_set_in_wh(site, visit):
+    site.add("home", in_wh(aged(500), 13_500))
+    page = visit(site, "#/batteries/home")
+    expect(page.locator(".figures")).to_contain_text("12.4")
+    expect(page.locator(".readings tbody tr").first).to_contain_text("kWh")
+    page.get_by_role("button", name="Settings").click()
+    expect(page.get_by_label("Rated energy, Wh")).to_have_value("13500")
+    assert " Ah" not in page.inner_text("body")
+    page.get_by_label("Or in Wh").fill("9450")
+    page.get_by_role("button", name="Save").click()
+    expect(page.get_by_text("ends at 70%")).to_be_visible()
+
+
+def test_the_settings_for_telemetry_are_saved(site, visit):
+    site.add("shunt", aged(100))
+    page = visit(site, "#/batteries/shunt", **PHONE)
+    page.get_by_role("button", name="Settings").click()
+    page.get_by_text("sends telemetry").click()
+    page.get_by_label("Voltage when full").fill("56.8")
+    page.get_by_label("Its state of charge").select_option("true")
+    assert_fits_and_passes_axe(page)
+    page.get_by_role("button", name="Save").click()
+    expect(page.get_by_role("dialog")).to_have_count(0)
+    settings = site.read("batteries/shunt/settings")
+    assert (settings["full_v"], settings["soc_is_counted"], settings["empty_v"]) == (
+        56.8,
+        True,
+        None,
+    )
+
+
+def test_a_wild_age_is_listed_with_its_reason_and_stays_off_the_axes(site, visit):
+    unsure = {"capacity_sd_ah": 0.5, "signals": {"temperature_c": 31, "x" * 64: 1e300}}
+    readings = [each | unsure for each in aged(300, cycles_per_day=2)]
+    wild = readings[-1] | {"cycle": 65535, "time": readings[-1]["time"] + 60}
+    site.add("counter", [*readings, wild])
+    page = visit(site, "#/batteries/counter", **PHONE)
+    expect(figure(page, "Age")).to_have_text("300 cycles")
+    expect(page.get_by_text("Not plotted: 1 reading")).to_be_visible()
+    expect(page.locator(".readings tbody tr").first).to_contain_text("65,535Suspect age")
+    expect(page.locator(".readings tbody tr").last).to_contain_text("± 0.5 Ah")
+    expect(page.locator("#capacity .whisker")).to_be_visible()
+    signals = page.get_by_role("region", name="Signals")
+    expect(signals).to_contain_text("does not use signals")
+    for chart in ("#capacity", "#signal-0"):
+        box, dots = (page.locator(each).bounding_box() for each in (chart, f"{chart} .reading"))
+        assert 0.05 * box["width"] < dots["width"] < box["width"]
+    assert_fits_and_passes_axe(page)
+
+
+@pytest.mark.parametrize("fleet", [[], ["other"]])
+def test_a_device_without_a_reading_is_shown_with_its_reason(tmp_path, visit, fleet):
+    with site_in(tmp_path) as site:
+        for name in fleet:
+            site.add(name, aged(20))
+        sample = {"time": 1.75e9, "current_a": -3, "soc_percent": 80, "soc_is_counted": True}
+        site.post("batteries/van/telemetry", json=sample).raise_for_status()
+        page = visit(site, **PHONE)
+        expect(page.locator(".devices tbody th")).to_have_text(["van"])
+        [device] = site.read("devices")["items"]
+        expect(page.locator(".devices td")).to_have_text(device["reason"])
+        expect(names(page)).to_have_text(fleet)
+        assert_fits_and_passes_axe(page)
+        site.add("van", aged(20))
+        expect(page.locator(".devices")).to_have_count(0)
