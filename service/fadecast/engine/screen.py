@@ -76,7 +76,7 @@ class Screen(Copyable):
             return cls()
         return cls(0.1 * typical_life, min(LASTING, 0.05 * typical_life))
 
-    def take(self, observation: Observation, _: float = 0.0) -> tuple[float, Passed]:
+    def take(self, observation: Observation) -> tuple[float, Passed]:
         """Returns a lasting step in the level (usually zero), and what is safe to learn from."""
         if self.accepted and not self._fits(observation):
             return self._hold(observation)

@@ -24,7 +24,7 @@ def seen_at(cell: Cell, ages: Floats | Sequence[float], threshold: float) -> lis
     (stats, bins), screen, seen = empty_history(), Screen.for_life(cell.ages[-1]), []
     readings = zip(cell.ages.tolist(), cell.health.tolist(), strict=True)
     for count, (age, health) in zip(range(1, max(wanted, default=0) + 1), readings, strict=False):
-        jump, passed = screen.take(Observation(age, health), threshold)
+        jump, passed = screen.take(Observation(age, health))
         if jump:
             shift_history(stats, bins, jump)
         for sample in passed:
