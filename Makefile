@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
 
-.PHONY: demo test lint bench accuracy profiles
+.PHONY: demo test lint bench soak accuracy profiles
 
 demo: .venv/installed
 	$(BIN)/fadecast demo $(ARGS)
@@ -21,6 +21,9 @@ bench: .venv/installed-test .venv/installed-bench
 	$(BIN)/python -m benchmarks.engine
 	$(BIN)/python -m benchmarks.serving
 	$(BIN)/python -m benchmarks.reading
+
+soak: .venv/installed-test
+	$(BIN)/python -m tests.soak $(ARGS)
 
 accuracy profiles: .venv/installed
 	$(if $(DATA),,$(error name the folder of cell data, as in: make $@ DATA=folder))
