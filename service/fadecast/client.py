@@ -18,7 +18,7 @@ from fadecast.messages import MAX_PAYLOAD_BYTES, Forecast
 from fadecast.payloads import check_battery_id
 
 _ANSWER_WITHIN_S = 10.0
-_RETRY_AFTER_S = 0.5
+_RETRY_AFTER_S = 0.25
 _LONGEST_POLL_S = 1.0
 
 log = logging.getLogger(__name__)

@@ -47,7 +47,7 @@ def too_old_on_path(monkeypatch):
 
 
 def test_one_on_path_that_is_too_old_is_passed_over(tmp_path, too_old_on_path, caplog):
-    caplog.set_level("INFO")
+    caplog.set_level("DEBUG", "fadecast")
     with running(tmp_path) as daemon, Listener(daemon.broker.url) as client:
         client.confirm("a", fading("a", 1))
     assert "/usr/sbin/nats-server did not start" in caplog.text

@@ -58,11 +58,14 @@ class Soak:
         self.learning.start()
 
     def strike(self, name):
-        """Kills within milliseconds of a burst, and sends another while the victim is down."""
+        """Kills amid a burst or at its first receipt, and sends more while the victim is down."""
         traffic, server, draws = self.traffic, self.cluster.servers[name], self.draws
         traffic.send_telemetry()
         traffic.send(_BURST)
-        self._listen(draws.expovariate(1 / 0.03))
+        heard, at_a_receipt = len(traffic.receipts), draws.random() < 0.5
+        deadline = time.monotonic() + (0.5 if at_a_receipt else draws.expovariate(1 / 0.02))
+        while time.monotonic() < deadline and not (at_a_receipt and len(traffic.receipts) > heard):
+            traffic.listen(0.001)
         server.kill()
         self.kills[name.split()[0]] += 1
         traffic.send(_BURST)

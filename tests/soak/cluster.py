@@ -100,7 +100,7 @@ class Cluster(ExitStack):
             postgres = Database()
             postgres.command += ["-c", "max_wal_size=32MB"]  # keeps each recovery short
             if self._lazy_commits:
-                postgres.command += ["-c", "synchronous_commit=off"]
+                postgres.command += ["-c", "synchronous_commit=off", "-c", "wal_writer_delay=10s"]
             self.servers["postgres"] = self.enter_context(postgres)
             self.place = postgres.new_database()
             flags = ["--store", self.place, *["--share"] * (self._setup == "share")]

@@ -15,7 +15,7 @@ _VANS_AT_ONCE = 16
 _PACKS = 4
 _SAMPLES_A_DAY = 288
 _START = 1_700_006_400.0
-_RESEND_AFTER_S = 2.0
+_RESEND_AFTER_S = 1.5
 
 
 def van(name, group, draws):

@@ -90,7 +90,7 @@ class EmbeddedBroker:
                 return
             failures.append(f"{program}: {cause}")
             if program != self._programs[-1]:
-                log.info("%s did not start (%s); trying the next", program, cause)
+                log.debug("%s did not start (%s); trying the next", program, cause)
         self._started.set_exception(
             FadecastError(
                 f"the embedded broker did not start ({'; '.join(failures)}); it needs nats-server "

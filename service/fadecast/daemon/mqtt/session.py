@@ -57,7 +57,7 @@ class Session:
         self.subscriptions: Subscriptions | None = None
         self._opening: Future[Sender] | None = None
         self._online = False
-        self._grant: Grant | None = None
+        self._grant = Grant()  # MQTT 3.1.1 announces nothing, so that is not worth a line.
         self._trouble = f"not yet connected to the broker at {identity.broker.url}"
         self._logged: str | None = None
         self._retry_at, self._retry_after_s = 0.0, _FIRST_RETRY_S
