@@ -5,7 +5,7 @@ A series' name says whose it is and what it holds. Each battery's series become 
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,15 +17,19 @@ from fadecast_replay.reading.capacities.columns import Columns, named_column
 from fadecast_replay.reading.capacities.roles import AGES, READINGS, Role, role_of, roles_of
 from fadecast_replay.reading.findings import Series
 from fadecast_replay.reading.formats.capacity_table import read_batteries
+from fadecast_replay.reading.formats.sensor_series import read_sensors, sensors_by_owner
 from fadecast_replay.reading.notes import Notes
 from fadecast_replay.reading.options import ReadOptions
 from fadecast_replay.reading.refusals import NotBatteryDataError
+from fadecast_replay.reading.tables.date_column import read_dates
 from fadecast_replay.reading.tables.header import Header, cell_text, parse_title
 from fadecast_replay.reading.tables.numbers import parse_numbers
 from fadecast_replay.reading.tables.table import Grid, Row, Table
 
-_NAME_KEYS = ("entityid", "statisticid", "series", "seriesname", "metric", "field", "entity")
-_NAME_KEYS += ("sensor", "parameter", "name")
+_NAME_KEYS = (
+    "entityid", "statisticid", "series", "seriesname", "metric", "field", "entity", "sensor",
+    "parameter", "name",
+)  # fmt: skip
 _VALUE_KEYS = ("state", "value", "mean")
 _QUANTITY = re.compile(
     r"(?i)^sensor\.|__name__|(?<![a-z])(state.of.health|soh|health|full(y)?|(dis)?charged?|capacity"
@@ -75,6 +79,12 @@ def read(table: Table) -> list[Series] | None:
     header = table.header
     table.load(range(len(header.titles)), limits.MEASUREMENTS_A_FILE)
     series, shared = _from_rows(table) if _is_long(header) else _from_columns(table)
+    has_readings = any(each.role in ("capacity", "health") for each in series)
+    wants_samples = table.options.keep_samples or not (
+        has_readings or table.options.capacity_column
+    )
+    if wants_samples and (estimated := _as_telemetry(table, series)):
+        return estimated
     if wanted := table.options.capacity_column:
         chosen = [each for each in series if each.title.casefold() == wanted.casefold()]
         if not chosen:
@@ -98,12 +108,32 @@ def read(table: Table) -> list[Series] | None:
                 found += read_batteries(part, owner or table.source.stem)
             except ImplausibleError as refusal:
                 refusals.append(refusal)
+    _settle(found, refusals)
+    titles = tuple(dict.fromkeys(each.title for each in series))
+    return [replace(each, origin=each.origin._replace(titles=titles)) for each in found]
+
+
+def _as_telemetry(table: Table, series: list[_Series]) -> list[Series]:
+    by_owner = sensors_by_owner((each.title, each.cells) for each in series)
+    dated = [i for i, role in enumerate(roles_of(table.header)) if role == "time"]
+    if not by_owner or not dated or not (times := read_dates(table, dated[0], None, is_age=True)):
+        return []
+    found, refusals = [], []
+    for owner, sensors in by_owner.items():
+        try:
+            found += read_sensors(table, times, owner, sensors)
+        except NotBatteryDataError as refusal:
+            refusals.append(refusal)
+    _settle(found, refusals)
+    return found
+
+
+def _settle(found: list[Series], refusals: Sequence[FadecastError]) -> None:
+    """An export holds whatever its owner picked, so one battery that can be read is enough."""
     if refusals and not found:
         raise refusals[0]
     for refusal in refusals[:_NAMES_LISTED]:
         log.warning("skipped: %s", refusal)
-    titles = tuple(dict.fromkeys(each.title for each in series))
-    return [replace(each, origin=each.origin._replace(titles=titles)) for each in found]
 
 
 def _is_long(header: Header) -> bool:

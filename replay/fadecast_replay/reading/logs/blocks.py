@@ -22,6 +22,7 @@ Block = dict[str, Floats]
 _ROWS_JUDGED = 2000
 _LARGEST_VALUE = 1e15
 _MOST_BATTERIES = 10_000
+_SPREADSHEET_DAY_OF_1970 = 25569
 _HIGHEST_VOLTS = 1500  # more, and no unit, is in mV
 _FIELDS = {"clock": "time", "elapsed": "test_time", "cycle": "cycle", "amps": "current_a"}
 _FIELDS |= {"volts": "voltage_v", "soc": "soc_percent", "temperature": "temperature_c"}
@@ -161,10 +162,10 @@ class Layout:
             )
             first = float(cell_text(example).replace(",", "."))
             if first < 1e5:  # a spreadsheet's days
-                return np.round((numbers - 25569) * 86400, 3)
+                return np.asarray(np.round((numbers - _SPREADSHEET_DAY_OF_1970) * 86400, 3))
             for per_second in (1, 1e3, 1e6, 1e9):
                 if abs(first / per_second - start) < 1:
-                    return numbers / per_second
+                    return np.asarray(numbers / per_second)
         return np.array(clocks.unix_seconds(self._dates(part), self._date_order))
 
     def _dates(self, part: Table) -> Sequence[object]:

@@ -132,12 +132,12 @@ def _signed_by_counter(sizes: Floats, drawing: NDArray[np.bool_], signs: Floats)
 def _integrated(amps: Floats, hours: Floats, holds: bool) -> Floats:
     load = np.maximum(-amps, 0)
     if holds:
-        return load * np.append(hours[1:], 0)
+        return np.asarray(load * np.append(hours[1:], 0))
     before = np.append(0, load[:-1])
     within = before > NOISE_SHARE * load
     # A cycler logs the end of each step, so the next began there. A long silence is no part of it.
     opening = np.minimum(hours, np.append(hours[1:], 0))
-    return np.where(within & (load > 0), (load + before) / 2 * hours, load * opening)
+    return np.asarray(np.where(within & (load > 0), (load + before) / 2 * hours, load * opening))
 
 
 def _rises(counter: Floats, first_amps: float, first_second: float) -> Floats:

@@ -80,7 +80,7 @@ def _samples_by_name(layout: Layout) -> dict[str, Samples]:
         if not dated.all():
             unread, first_unread = (
                 unread + (~dated).sum(),
-                first_unread or part.line(dated.argmin()),
+                first_unread or part.line(int(dated.argmin())),
             )
         for name, own in layout.by_battery(part, block, dated).items():
             parts.setdefault(name, []).append(_stacked(own))
