@@ -90,7 +90,7 @@ def test_too_little_is_declined(members, words):
 
 
 def decide(monkeypatch, members, in_use, *candidates):
-    """Each is a function from a battery's name to its miss and half its width, as shares of life."""
+    """Each maps a battery to its miss and half its width, as shares of life."""
     questions = [
         (q.member.cell.name, r.kind) for r in backtest.rounds_for(members) for q in r.questions
     ]
