@@ -5,7 +5,16 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.markdown import print_table
-from benchmarks.serving import backlog, correction, fleet, history, latency, message, refusals
+from benchmarks.serving import (
+    backlog,
+    correction,
+    fleet,
+    history,
+    latency,
+    learning,
+    message,
+    refusals,
+)
 from benchmarks.serving.rig import Run
 
 PARTS = {
@@ -16,6 +25,7 @@ PARTS = {
     "latency": latency,
     "history": history,
     "refusals": refusals,
+    "learning": learning,
 }
 
 
@@ -25,7 +35,9 @@ def main() -> None:
     )
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; by default all")
     parser.add_argument("--release", help="the fadecast command of a release to run beside this")
-    parser.add_argument("--batteries", type=int, help="the fleet's size in message and fleet")
+    parser.add_argument(
+        "--batteries", type=int, help="the fleet's size in message, fleet and learning"
+    )
     parser.add_argument("--quick", action="store_true", help="smaller runs, for tuning")
     parser.add_argument("--folder", help="where the stores go; its disk sets the time of a commit")
     asked = parser.parse_args()

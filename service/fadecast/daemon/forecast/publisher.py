@@ -21,6 +21,7 @@ from fadecast.store.store import Store
 from fadecast.store.track_record import starts_a_step
 
 _ROUND = 16  # batteries between two looks for new messages
+_CATCH_UP_ROUND_S = 0.004
 _MOST_ACTIVE = 128
 _MARK_WITHIN_S = 0.1
 _ALARMING = ("warning", "end_of_life")
@@ -41,6 +42,7 @@ class Publisher:
         self._sender: Sender | None = None
         self._schedule = Schedule()
         self._catch_up = CatchUp(store.forecasts)
+        self._catch_up_size = _ROUND
         self._mark_at = 0.0
 
     @property
@@ -51,7 +53,7 @@ class Publisher:
             and bool(
                 schedule.quick
                 or (schedule.slow and self._cache.has_room)
-                or (self._catch_up.running and self._sender and not self._at(Stage.SENT))
+                or (self._catch_up.running and self._sender and not self._is_waiting())
             )
         )
 
@@ -78,9 +80,14 @@ class Publisher:
         if self._must_settle():
             self._save([])
         results = self._cache.finished()
-        for job, head in self._claim(self._next()):
+        started, claimed = time.monotonic(), self._claim(self._next())
+        for job, head in claimed:
             if result := self._begin(job, head):
                 results.append(result)
+        if any(job.arrived is None for job, _ in claimed):
+            self._pace_catch_up(
+                time.monotonic() - started, len(self._at(Stage.COMPUTING)) > len(results)
+            )
         if results:
             self._save(results)
         for head, computed in results:
@@ -95,6 +102,22 @@ class Publisher:
 
     def _at(self, stage: Stage) -> list[Job]:
         return [job for job in self._schedule.active.values() if job.stage is stage]
+
+    def _is_waiting(self) -> bool:
+        """For the broker, or for a forecast that is computed in the background."""
+        waiting = (Stage.SENT, Stage.COMPUTING)
+        return bool(self._schedule.slow) or any(
+            job.stage in waiting for job in self._schedule.active.values()
+        )
+
+    def _pace_catch_up(self, spent_s: float, in_background: bool) -> None:
+        """A new profile has a whole fleet forecast again, and measurements must not wait for it."""
+        if in_background:
+            self._catch_up_size = 1
+        elif spent_s > _CATCH_UP_ROUND_S:
+            self._catch_up_size = max(1, self._catch_up_size // 2)
+        else:
+            self._catch_up_size = min(_ROUND, self._catch_up_size + 1)
 
     def _must_settle(self) -> bool:
         """Finished jobs wait to share the next forecast's commit, unless they hold up others."""
@@ -111,8 +134,8 @@ class Publisher:
         if len(schedule.active) >= _MOST_ACTIVE:
             return []
         if self._sender is not None:
-            busy = bool(schedule.quick or self._at(Stage.SENT))
-            for battery, resend in self._catch_up.take(_ROUND, busy):
+            busy = bool(schedule.quick) or self._is_waiting()
+            for battery, resend in self._catch_up.take(self._catch_up_size, busy):
                 schedule.add(battery, None, resend)
         slow = schedule.take(schedule.slow, 1) if schedule.slow and self._cache.has_room else []
         return slow + schedule.take(schedule.quick, _ROUND)
