@@ -18,6 +18,7 @@ from tests.support.servers import Mosquitto, until
 
 _ORIGINALS = 400
 _CHECK_UPS = 8
+_PHASES = 4  # Snapshots are not written at every reading, so batteries differ in their count.
 _A_SECOND = 200
 _ROUNDS = 5
 
@@ -29,18 +30,21 @@ def measure(run: Run) -> Iterator[Row]:
 
     def news(count: int) -> list:
         chosen = [unused.pop() for _ in range(count)]
-        return [(f"b{b}", cells.check_up(b % _ORIGINALS, _CHECK_UPS)) for b in chosen]
+        return [(f"b{b}", cells.check_up(b % _ORIGINALS, _CHECK_UPS + b % _PHASES)) for b in chosen]
 
+    history = [cells.fleet(_ORIGINALS, _CHECK_UPS)]
+    for more in range(_PHASES - 1):
+        chosen = [b for b in range(_ORIGINALS) if b % _PHASES > more]
+        history.append([(f"b{b}", cells.check_up(b, _CHECK_UPS + more)) for b in chosen])
     with ExitStack() as stack:
-        broker, originals = (
-            stack.enter_context(Mosquitto(run.folder)),
-            cells.fleet(_ORIGINALS, _CHECK_UPS),
-        )
-        consumers = {}
+        broker, consumers = stack.enter_context(Mosquitto(run.folder)), {}
         for name in run.names:
             daemon = run.daemon(name, broker.url)
+            daemon.options["env"]["FADECAST_CACHED_FILTERS"] = "1"
             with daemon, Sender(broker.url, name) as sender:
-                sender.serve(originals)
+                for messages in history:
+                    sender.serve(messages)
+            del daemon.options["env"]["FADECAST_CACHED_FILTERS"]
             _multiply(daemon.data_dir / "fadecast.db", size)
             consumers[name] = stack.enter_context(daemon)
         for daemon in consumers.values():  # A start sends every retained forecast again.

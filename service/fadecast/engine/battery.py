@@ -55,21 +55,23 @@ class Battery:
     @classmethod
     def restore(cls, profile: Profile, settings: Settings, saved: bytes) -> "Battery | None":
         """None if the snapshot is damaged, or of another version, profile or settings."""
-        checkpoint = snapshot.unpack(saved, profile, settings)
-        if checkpoint is None:
+        unpacked = snapshot.unpack(saved, profile, settings)
+        if unpacked is None:
             return None
+        checkpoint, caution = unpacked
         if checkpoint.newest is None:
             return cls(profile, settings)
         battery = object.__new__(cls)
         battery.profile, battery.settings = profile, settings
         battery.eol_health = _threshold(profile, settings, checkpoint.record.scale.rated)
         battery._resume(checkpoint.tracker)
-        battery._carry_on(checkpoint)
+        battery._carry_on(checkpoint, review=False)
+        battery._record.caution = caution
         return battery
 
     def snapshot(self) -> bytes:
         checkpoint = self._checkpoint or Checkpoint(self._record, {}, None)
-        return snapshot.pack(checkpoint, self.profile, self.settings)
+        return snapshot.pack(checkpoint, self._record.caution, self.profile, self.settings)
 
     def append(self, reading: Reading) -> bool:
         """Takes a reading in a new slot. False: nothing changed, so build anew."""
@@ -97,6 +99,11 @@ class Battery:
         self._resume(tracker)
         self._take(reading.age_from(record.timeline.origin), reading)
         return True
+
+    @property
+    def newest(self) -> Reading | None:
+        """The reading that `replace_newest` would replace."""
+        return self._checkpoint.newest if self._checkpoint else None
 
     @property
     def age(self) -> float:
@@ -188,15 +195,15 @@ class Battery:
         age = reading.age_from(record.timeline.origin)
         return record if record.rating.keeps(record.scale, age, reading) else None
 
-    def _carry_on(self, checkpoint: Checkpoint) -> None:
+    def _carry_on(self, checkpoint: Checkpoint, review: bool = True) -> None:
         """Takes the newest reading, which the record's decisions already allow for."""
         assert checkpoint.newest is not None
         self._checkpoint, self._record = checkpoint, checkpoint.record.copy()
         age = checkpoint.newest.age_from(self._record.timeline.origin)
         self._record.rating.add(age, checkpoint.newest)
-        self._take(age, checkpoint.newest)
+        self._take(age, checkpoint.newest, review)
 
-    def _take(self, age: float, reading: Reading) -> None:
+    def _take(self, age: float, reading: Reading, review: bool = True) -> None:
         record, self._remaining = self._record, None
         screen, caution = record.screen, record.caution
         last_age = screen.level_age if screen.accepted else age
@@ -212,7 +219,7 @@ class Battery:
         if len(passed) > 1:  # the level has moved
             caution.review_age = age
         due = age >= caution.review_age and self.profile.model.quick and not record.ending.ended
-        if due and not self._is_forming() and (limit := self._warning_limit()):
+        if review and due and not self._is_forming() and (limit := self._warning_limit()):
             caution.review(age, self._soonest(), limit)
 
     def _is_forming(self) -> bool:

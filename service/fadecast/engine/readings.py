@@ -46,7 +46,7 @@ class Settings:
         return undecided and profile.rated_wh is not None
 
     def changed(self, change: SettingsChange, null_clears: bool = False) -> "Settings":
-        """These settings after a change. Returns itself where the change names none."""
+        """These settings after a change. Returns itself where the change alters none."""
         named = change.model_fields_set & _SETTING_NAMES
         if not named:
             return self
@@ -60,6 +60,8 @@ class Settings:
         if "age_offset" in values:
             values["age_offset"] = change.age_offset or 0.0
         values["profile"] = change.profile or self.profile
+        if all(getattr(self, name) == value for name, value in values.items()):
+            return self  # Many senders repeat their settings with every reading.
         return replace(self, **values)
 
 

@@ -12,9 +12,10 @@ from fadecast.engine.method import State
 from fadecast.engine.profile import Profile
 from fadecast.engine.readings import Reading, Settings
 from fadecast.engine.record import Record
+from fadecast.engine.status import Caution
 
 # Raise this with any change to what a filter holds or computes, so that old ones are rebuilt.
-VERSION = 3
+VERSION = 4
 _HEAD = struct.Struct("<HII")  # version, checksum of the rest, length of the JSON part
 
 
@@ -27,18 +28,22 @@ class Checkpoint(NamedTuple):
 
 
 _Layout = list[tuple[str, str, tuple[int, ...]]]  # each array's name, type and shape
-_Described = tuple[str, Record, Reading | None, _Layout]
+_Described = tuple[str, Record, Reading | None, Caution, _Layout]
 
 
-def pack(checkpoint: Checkpoint, profile: Profile, settings: Settings) -> bytes:
+def pack(checkpoint: Checkpoint, caution: Caution, profile: Profile, settings: Settings) -> bytes:
+    """`caution` is as the newest reading left it, which spares a forecast when it is unpacked."""
     record, arrays, newest = checkpoint
     layout = [(name, array.dtype.str, array.shape) for name, array in arrays.items()]
-    described = _adapter().dump_json((_basis(profile.digest, settings), record, newest, layout))
+    basis = _basis(profile.digest, settings)
+    described = _adapter().dump_json((basis, record, newest, caution, layout))
     body = b"".join([described, *(array.tobytes() for array in arrays.values())])
     return _HEAD.pack(VERSION, zlib.crc32(body), len(described)) + body
 
 
-def unpack(snapshot: bytes, profile: Profile, settings: Settings) -> Checkpoint | None:
+def unpack(
+    snapshot: bytes, profile: Profile, settings: Settings
+) -> tuple[Checkpoint, Caution] | None:
     """None if it is damaged, or of another version, profile or settings. Arrays are read-only."""
     if len(snapshot) < _HEAD.size:
         return None
@@ -47,7 +52,7 @@ def unpack(snapshot: bytes, profile: Profile, settings: Settings) -> Checkpoint 
     if version != VERSION or checksum != zlib.crc32(body):
         return None
     try:
-        basis, record, newest, layout = _adapter().validate_json(body[:offset])
+        basis, record, newest, caution, layout = _adapter().validate_json(body[:offset])
     except ValueError:
         return None
     if basis != _basis(profile.digest, settings):
@@ -56,7 +61,7 @@ def unpack(snapshot: bytes, profile: Profile, settings: Settings) -> Checkpoint 
     for name, dtype, shape in layout:
         arrays[name] = np.ndarray(shape, dtype, body, offset)
         offset += arrays[name].nbytes
-    return Checkpoint(record, arrays, newest)
+    return Checkpoint(record, arrays, newest), caution
 
 
 @cache

@@ -35,9 +35,14 @@ class Forecasts:
             [(f.battery, *(calendar or (None, None)), text) for f, text, calendar in forecasts],
         )
         self._database.run_each(
-            "UPDATE batteries SET forecast_revision = ?, status = ?, urgency = ?, "
+            "UPDATE batteries SET forecast_revision = ?, urgency = ?, "
             "soh_percent = ?, rul = ?, age = ?, life = ? WHERE name = ?",
             [_summary(forecast, calendar) for forecast, _, calendar in forecasts],
+        )
+        # Apart, since setting a status rewrites five indexes even if it stays the same.
+        self._database.run_each(
+            "UPDATE batteries SET status = ? WHERE name = ? AND (status IS NULL OR status <> ?)",
+            [(f.status, f.battery, f.status) for f, _, _ in forecasts],
         )
 
     def clear(self, battery: str, revision: int) -> None:
@@ -147,7 +152,7 @@ def _summary(forecast: Forecast, calendar: Calendar | None) -> Row:
     )
     urgency = _MOST_URGENT_FIRST.index(forecast.status) * 2 * _BEYOND_ANY_HORIZON + soonest
     figures = (urgency, forecast.soh_percent, likely, forecast.age, pack_life(forecast, calendar))
-    return (forecast.revision, forecast.status, *figures, forecast.battery)
+    return (forecast.revision, *figures, forecast.battery)
 
 
 def _conditions(query: Query) -> tuple[str, list[object]]:

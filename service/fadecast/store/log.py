@@ -71,12 +71,12 @@ class Log:
         last_in_slot = {(row[5], row[0]): row for row in rows}
         return [reading for row in last_in_slot.values() if (reading := _reading(row[1:]))]
 
-    def changes_above(
+    def changes_from(
         self, battery: str, slot: Slot, after: int, until: int
     ) -> list[Reading | None]:
-        """What the revisions between two put in slots above this one. None is a deletion."""
+        """What the revisions between two put in this slot and above it. None is a deletion."""
         rows = self._database.run(
-            f"SELECT {_READING} FROM log WHERE battery = ? AND (clocked, slot) > (?, ?) "
+            f"SELECT {_READING} FROM log WHERE battery = ? AND (clocked, slot) >= (?, ?) "
             f"AND revision > ? AND revision <= ? {_IN_ORDER}",
             battery,
             *_columns(slot),
@@ -84,6 +84,11 @@ class Log:
             until,
         )
         return [_reading(row) for row in rows]
+
+    def was_used(self, battery: str, slot: Slot, revision: int) -> bool:
+        """Whether anything went to this slot up to a revision."""
+        sql = "SELECT 1 FROM log WHERE battery = ? AND clocked = ? AND slot = ? AND revision <= ?"
+        return bool(self._database.run(sql, battery, *_columns(slot), revision))
 
     def append(self, entries: Sequence[tuple[str, Entry]]) -> None:
         self._database.run_each(

@@ -22,6 +22,7 @@ class Filter:
     battery: Battery
     revision: int
     top: Slot
+    """The highest slot that it has seen."""
     snapshot_due: int
     """The revision from which a new snapshot is worth writing."""
 
@@ -47,17 +48,25 @@ def restored(store: Store, profiles: Profiles, head: Head) -> Filter | None:
 
 
 def advanced(store: Store, profiles: Profiles, head: Head, behind: Filter) -> Filter | None:
-    """The same filter with the readings that it lacks. None unless they only extend its record."""
-    if behind.battery.settings != profiles.with_defaults(head.settings):
+    """The same filter with what it lacks. None unless that only extends or corrects its end."""
+    battery = behind.battery
+    if battery.newest is None or battery.settings != profiles.with_defaults(head.settings):
         return None
-    readings = store.log.changes_above(head.name, behind.top, behind.revision, head.revision)
-    # A revision that is not among them was a late reading, a correction or a change of settings.
-    if len(readings) != head.revision - behind.revision:
+    end = battery.newest.slot
+    changes = store.log.changes_from(head.name, end, behind.revision, head.revision)
+    # A revision that is not among them was of an earlier reading, or of the settings.
+    if len(changes) != head.revision - behind.revision or None in changes:
         return None
-    for reading in readings:
-        if reading is None or not behind.battery.append(reading):
+    for slot, reading in {each.slot: each for each in changes if each}.items():
+        if slot == end:
+            taken = battery.replace_newest(reading)
+        else:
+            # Between the two lie readings whose age is suspect, which this may be correcting.
+            is_new = slot > behind.top or not store.log.was_used(head.name, slot, behind.revision)
+            taken = is_new and battery.append(reading)
+        if not taken:
             return None
-        behind.top = reading.slot
+        behind.top = max(behind.top, slot)
     behind.revision = head.revision
     return behind
 
