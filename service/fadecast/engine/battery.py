@@ -39,7 +39,7 @@ class Battery:
     ) -> None:
         self.profile, self.settings = profile, settings
         self._record, (trusted, _, _) = Record.ready_for(profile, settings, list(readings))
-        self.eol_health = _threshold(profile, settings, self._record.scale.rated)
+        self.eol_health = threshold_of(profile, settings, self._record.scale.rated)
         self._tracker = profile.model.for_unit(settings.unit).start()
         self._remaining: Remaining | None = None
         self._checkpoint: Checkpoint | None = None
@@ -63,7 +63,7 @@ class Battery:
             return cls(profile, settings)
         battery = object.__new__(cls)
         battery.profile, battery.settings = profile, settings
-        battery.eol_health = _threshold(profile, settings, checkpoint.record.scale.rated)
+        battery.eol_health = threshold_of(profile, settings, checkpoint.record.scale.rated)
         battery._resume(checkpoint.tracker)
         battery._carry_on(checkpoint, review=False)
         battery._record.caution = caution
@@ -276,7 +276,7 @@ class Battery:
         return flags
 
 
-def _threshold(profile: Profile, settings: Settings, rated: float | None) -> float:
+def threshold_of(profile: Profile, settings: Settings, rated: float | None) -> float:
     if settings.eol_percent is not None:
         return settings.eol_percent / 100
     if rated and (eol := settings.eol_ah or settings.eol_wh):
