@@ -10,6 +10,7 @@ _SHORT_OF_FULL_V = 0.12
 _AT_EMPTY_V = 0.02
 # A discharge that ends in this range may well have left a single cell part full.
 _PART_FULL_V = (3.1, 5.0)
+_HIGHEST_EMPTY_V = 3.02  # that testers commonly set
 _CELL_V = 3.7
 # Check-ups that go further and give this much more show that the usual cycles are partial.
 _MUCH_MORE, _MORE = 1.25, 1.1
@@ -32,8 +33,9 @@ def whole_ones(discharges: Sequence[Depth], empty_v: float | None = None) -> lis
     lowest = [each.lowest_v for each in discharges]
     usual_v = median_low(lowest)
     part_full = _PART_FULL_V[0] < usual_v < _PART_FULL_V[1]
-    if len(discharges) == 1 and part_full and empty_v is None:
-        return [False]
+    if len(discharges) == 1 and empty_v is None:
+        stopped_early = discharges[0].is_running and _HIGHEST_EMPTY_V < usual_v < _PART_FULL_V[1]
+        return [not (part_full or stopped_early)]
     cells = usual_v / _CELL_V if usual_v > _PART_FULL_V[1] else 1.0
     margin_v = cells * _SHORT_OF_EMPTY_V + 1e-9
     if empty_v is None:

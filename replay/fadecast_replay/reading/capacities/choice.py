@@ -73,15 +73,15 @@ class Choice:
         self,
         label: str,
         candidates: list[Candidate],
-        designs: list[Candidate],
+        designs: list[Reading],
         rows: list[int],
         cycles: Sequence[float] | None,
     ) -> None:
         """`rows` are one battery's, in order of age, and `cycles` holds those of the table."""
         self._label, self._rows, self._cycles = label, rows, cycles
-        self._designs = list(filter(None, (_reading(each, rows) for each in designs)))
+        self._designs = designs
         self._left: list[str] = []
-        readings = self._sound(list(filter(None, (_reading(each, rows) for each in candidates))))
+        readings = self._sound(list(filter(None, (reading_of(each, rows) for each in candidates))))
         taken = self._best(readings)
         self.unit = taken.of.amounts.unit
         self.fields = {taken.field: taken.values}
@@ -234,7 +234,7 @@ class Choice:
             self.titles[_RATINGS[design.field]] = design.of.title
 
 
-def _reading(candidate: Candidate, rows: list[int]) -> Reading | None:
+def reading_of(candidate: Candidate, rows: list[int]) -> Reading | None:
     """A battery is in Ah or in Wh, so the rows of the rarer unit are left out."""
     values, fields, _ = candidate.amounts
     counts = Counter(fields[row] for row in rows if is_amount(values[row]))

@@ -12,7 +12,13 @@ from fadecast.errors import FadecastError
 from fadecast.messages import MAX_AGE, Measurement
 from fadecast_replay.reading import limits, signals
 from fadecast_replay.reading.capacities.amounts import AH, PERCENT, WH
-from fadecast_replay.reading.capacities.choice import Candidate, Choice, ImplausibleError, is_amount
+from fadecast_replay.reading.capacities.choice import (
+    Candidate,
+    Choice,
+    ImplausibleError,
+    is_amount,
+    reading_of,
+)
 from fadecast_replay.reading.capacities.columns import Ages, Columns, named_column, no_such_column
 from fadecast_replay.reading.capacities.repeats import Fields, one_for_each_age
 from fadecast_replay.reading.capacities.roles import AGES, READINGS, roles_of
@@ -147,7 +153,10 @@ class _Rows:
         if cycles and self._voltages and not (own := self._whole(own)):
             return None
         label = f"{table.label}, battery {name}," if named_inside else table.label
-        choice = Choice(label, self._candidates, self._designs, own, cycles)
+        # As a series of its own, a design capacity is in other rows than the capacities.
+        design_rows = list(range(len(table.lines))) if self._is_part else own
+        designs = list(filter(None, (reading_of(each, design_rows) for each in self._designs)))
+        choice = Choice(label, self._candidates, designs, own, cycles)
         if choice.note:
             self._notes[choice.note] = None
         rows = self._fields(own, choice)

@@ -155,7 +155,7 @@ class Layout:
 
     def _clock(self, part: Table, column: int) -> Floats:
         example = self._example(column)
-        if self._time_of_day is None and re.fullmatch(r"[\d.,]{5,}(e\+?\d+)?", cell_text(example)):
+        if self._time_of_day is None and clocks.is_number(example):
             numbers, (start,) = (
                 np.array(part.numbers(column)),
                 clocks.unix_seconds([example], "ymd"),

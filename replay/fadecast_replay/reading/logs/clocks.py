@@ -16,7 +16,7 @@ _DURATION = re.compile(
 )
 _WITHIN_HOUR = re.compile(r"(.{0,40}?\d):([0-5]\d)(?::([0-6]\d(?:[.,]\d+)?))?(.{0,20})", re.ASCII)
 _TWO_ORDERS = re.compile(r"\s*\d\d?[-./ ]\d\d?[-./ ]")
-_NUMBER = re.compile(r"\s*[-+]?[\d.,]+([eE][-+]?\d+)?\s*")
+_NUMBER = re.compile(r"\s*[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?\s*")
 _EPOCH = datetime(1970, 1, 1)
 _SPREADSHEET_ZERO = datetime(1899, 12, 31)
 _ORDERS: tuple[DateOrder, ...] = ("mdy", "dmy", "ymd")
@@ -31,6 +31,10 @@ def is_date(cell: object, title: str) -> bool:
     if isinstance(cell, datetime):
         return cell.year > 1901
     return any(times[0] for times in readings_of([cell], None).values())
+
+
+def is_number(cell: object) -> bool:
+    return bool(_NUMBER.fullmatch(str(cell)))
 
 
 def is_duration(cell: object) -> bool:
@@ -59,7 +63,7 @@ def date_order(label: str, blocks: Iterable[Sequence[object]]) -> DateOrder:
     hours: dict[object, None] = {}
     for cells in blocks:
         hours |= dict.fromkeys(_split(cell)[0] for cell in cells if isinstance(cell, str))
-        written = [each for each in hours if not _NUMBER.fullmatch(str(each))]
+        written = [each for each in hours if not is_number(each)]
         readings = {order: readings_of(written, order)[order] for order in _ORDERS}
         best, second, _ = sorted(_ORDERS, key=lambda order: _unevenness(readings[order]))
         is_open = any(_TWO_ORDERS.match(str(each)) for each in written)
@@ -103,7 +107,7 @@ def joined(days: Sequence[object], times: Sequence[object]) -> list[object]:
 def has_time_of_day(cell: object) -> bool:
     if isinstance(cell, date):
         return isinstance(cell, datetime) and cell.time() != time()
-    return ":" in str(cell) or bool(_NUMBER.fullmatch(str(cell)))
+    return ":" in str(cell) or is_number(cell)
 
 
 def moment(seconds: float) -> datetime | None:

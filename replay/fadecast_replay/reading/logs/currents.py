@@ -12,6 +12,7 @@ Indices = NDArray[np.intp]
 
 NOISE_SHARE = 0.02  # of the usual current, or of the largest discharge
 _FIRST_ROW_WITHIN_S = 300
+_RECOVERED = 0.6  # of the range of voltages
 _LARGEST_STEP = 0.15  # of the range of voltages, so that one jump does not outweigh a discharge
 
 
@@ -58,7 +59,7 @@ def log_of(block: Block, layout: Layout) -> Log:
         counter = None
     amps, is_reversed = _signed(block, counter, layout.table.label)
     volts = block["volts"]
-    integrated = _integrated(amps, hours, layout.holds_current)
+    integrated = _integrated(amps, volts, hours, layout.holds_current)
     if counter is not None:
         first_second = block["elapsed"][0] if "elapsed" in block else 0.0
         counted = _rises(counter, amps[0], first_second)
@@ -80,6 +81,12 @@ def usual_current(amps: Floats, hours: Floats) -> float:
     return float(sizes[order[np.searchsorted(totals, totals[-1] / 2)]])
 
 
+def unlogged_charges(volts: Floats) -> Indices:
+    """The rows at which the voltage leaps from low to nearly full, in a log of discharges alone."""
+    leaps = np.diff(volts) > _RECOVERED * np.ptp(volts)
+    return np.flatnonzero(leaps & (volts[1:] > volts.max() - 0.1 * np.ptp(volts))) + 1
+
+
 def _hours(block: Block, layout: Layout) -> Floats:
     """From the row before to each row."""
     seconds = block.get("elapsed", block.get("clock"))
@@ -88,6 +95,8 @@ def _hours(block: Block, layout: Layout) -> Floats:
     steps = np.diff(seconds, prepend=seconds[0])
     if "elapsed" in block and not layout.counts_total_time:
         steps = np.where((steps < 0) & (seconds < -steps), seconds, steps)  # it started again
+    if "elapsed" in block and len(steps) > 1:
+        steps[0] = min(seconds[0], steps[1])
     return np.maximum(steps, 0) / 3600
 
 
@@ -129,12 +138,13 @@ def _signed_by_counter(sizes: Floats, drawing: NDArray[np.bool_], signs: Floats)
     return np.where(drawing | np.append(drawing[1:], False), -sizes, sizes)
 
 
-def _integrated(amps: Floats, hours: Floats, holds: bool) -> Floats:
+def _integrated(amps: Floats, volts: Floats, hours: Floats, holds: bool) -> Floats:
     load = np.maximum(-amps, 0)
     if holds:
         return np.asarray(load * np.append(hours[1:], 0))
     before = np.append(0, load[:-1])
     within = before > NOISE_SHARE * load
+    within[unlogged_charges(volts)] = False
     # A cycler logs the end of each step, so the next began there. A long silence is no part of it.
     opening = np.minimum(hours, np.append(hours[1:], 0))
     return np.asarray(np.where(within & (load > 0), (load + before) / 2 * hours, load * opening))

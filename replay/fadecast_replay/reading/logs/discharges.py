@@ -14,7 +14,6 @@ from fadecast_replay.reading.logs.measures import measure
 _WINDOW_ROWS = 200_000
 _TRACED_ROWS = 200_000
 _REAL_CHARGE_SHARE = 0.1  # of the largest swing; a pulse or regenerative braking puts in less
-_RECOVERED = 0.6  # of the range of voltages
 _GAP_SHARE, _GAP_ROWS = 0.05, 10  # of a discharge, and in usual intervals: both make a gap
 _COUNTER_AHEAD = 1.1
 _LOAD_STEP, _MOST_LOAD_STEPS = 1.15, 2
@@ -69,9 +68,10 @@ class Finder:
         self._note(block, log)
         spans = list(_spans(log, block.get("cycle")))
         if not is_last:
-            # The last may go on in the next window.
+            # The last may go on in the next window, which needs the clock and count before it.
             spans = spans[:-1]
-            rest = _rows(block, np.arange(spans[-1][1] if spans else 0, len(log.amps)))
+            rest = _rows(block, np.arange(spans[-1][1] - 1 if spans else 0, len(log.amps)))
+            rest["amps"][0] *= not spans
             self._waiting, self.waiting_rows = [rest], len(rest["amps"])
         usual_ratio, since = _usual_ratio(log, spans), 0
         for start, end in spans:
@@ -135,10 +135,8 @@ def _spans(log: Log, cycles: Floats | None) -> Iterator[tuple[int, int]]:
     starts = np.union1d([0], charges)
     if cycles is not None:
         starts = np.union1d(starts, np.flatnonzero(np.diff(currents.held(cycles)) != 0) + 1)
-    if len(starts) == 1:  # a log of discharges alone shows the charges only by their voltage
-        jumps = np.diff(log.volts) > _RECOVERED * np.ptp(log.volts)
-        nearly_full = log.volts[1:] > log.volts.max() - 0.1 * np.ptp(log.volts)
-        starts = np.union1d(starts, np.flatnonzero(jumps & nearly_full) + 1)
+    if len(starts) == 1:
+        starts = np.union1d(starts, currents.unlogged_charges(log.volts))
     capacities = np.add.reduceat(log.drawn_ah, starts)
     strongest_a = np.minimum.reduceat(log.amps, starts)
     slow = (strongest_a < 0) & (capacities > NOISE_SHARE * capacities.max())

@@ -1,5 +1,6 @@
 """Finds the header of a table, and hands out the columns below it."""
 
+import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext, suppress
@@ -24,6 +25,7 @@ Row = Sequence[object]
 
 _NUMERIC = re.compile(r"\s*[-+]?[.,]?\d[-+\d.,:/ eE%]*")
 _ROWS_SAMPLED = 2000
+_LIKE_THE_OTHERS = 0.02
 _CELLS_IN_A_BLOCK = 400_000
 
 log = Notes(__name__)
@@ -36,6 +38,7 @@ class Grid:
     label: str
     rows: Callable[[], Iterator[tuple[int, Row]]]
     delimiter: str | None = None
+    ends_in_mid_line: Callable[[], bool] = bool
 
 
 def find_header(grid: Grid, recognises: Callable[[Header], bool]) -> tuple[Header, int] | None:
@@ -97,15 +100,29 @@ class Table:
             and short[0][1] in wanted
         ):
             log.warning("%s: the last row ends early, so check its last value", self.place(-1))
+        last = short[-1][1] if short and short[-1][0] == self.lines[-1] else self._last_column
+        if _looks_cut(cells := self._columns.get(last, [])) and self._grid.ends_in_mid_line():
+            self._columns[last] = [*cells[:-1], ""]
+
+    @property
+    def _last_column(self) -> int:
+        return max(i for i, title in enumerate(self.header.titles) if title or not i)
 
     def blocks(self, columns: Iterable[int], rows: int | None = None) -> Iterator["Table"]:
-        """The table in parts, for one too long to hold. A part has only these columns."""
-        wanted, body = sorted(set(columns)), self._body()
+        """The table in parts, for one too long to hold. A half-written last row is left empty."""
+        wanted, body = sorted({*columns, self._last_column}), self._body()
         while True:
             part = Table(self.source, self.options, self._grid, self.header, self._header_line)
-            part._take(body, wanted, rows or _CELLS_IN_A_BLOCK // len(wanted))
+            most_rows = rows or _CELLS_IN_A_BLOCK // len(wanted)
+            short = part._take(body, wanted, most_rows)
             if not part.lines:
                 return
+            is_short = (
+                bool(short) and short[-1][0] == part.lines[-1] and short[-1][1] < self._last_column
+            )
+            looks_cut = is_short or _looks_cut(part._columns[self._last_column])
+            if len(part.lines) < most_rows and looks_cut and self._grid.ends_in_mid_line():
+                part._columns = {i: [*cells[:-1], ""] for i, cells in part._columns.items()}
             yield part
 
     def _take(
@@ -192,6 +209,17 @@ class Table:
             return shown
         hints_at_commas = self.delimiter == ";" or any(map(has_doubtful_comma, cells))
         return "point" if by_custom and not hints_at_commas else None
+
+
+def _looks_cut(cells: Sequence[object]) -> bool:
+    """Whether the last is shorter than those before it, and unlike them too."""
+    *before, last = [cell_text(cell) for cell in cells[-6:]] or [""]
+    if len(before) < 3 or len(last) >= min(map(len, before)):
+        return False
+    *others, number = parse_numbers([*before, last], None, False, lambda _: "point")
+    if all(map(math.isnan, others)):
+        return len(set(map(len, before))) == 1
+    return not any(math.isclose(number, other, rel_tol=_LIKE_THE_OTHERS) for other in others)
 
 
 def _is_filled(row: Row) -> bool:

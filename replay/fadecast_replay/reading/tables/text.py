@@ -87,6 +87,11 @@ class Text(NamedTuple):
         with unpacking(self.label), self.lines() as lines:
             return lines.read(_SAMPLE_BYTES)
 
+    def ends_in_mid_line(self) -> bool:
+        with unpacking(self.label), self.open() as file:
+            file.seek(max(0, file.seek(0, io.SEEK_END) - 4))
+            return not re.search(rb"[\r\n]\0*$", file.read())
+
 
 def text_of(label: str, opener: Callable[[], IO[bytes]], chosen: str | None) -> Text:
     with unpacking(label), opener() as file:
@@ -104,7 +109,7 @@ def text_grids(text: Text) -> list[Grid]:
     skipped = max(0, int(preamble[1]) - 1) if preamble else 0
     present = sorted((each for each in _DELIMITERS if each in sample), key=sample.count)
     return [
-        Grid(text.label, partial(_rows, text, delimiter, skipped), delimiter)
+        Grid(text.label, partial(_rows, text, delimiter, skipped), delimiter, text.ends_in_mid_line)
         for delimiter in (["\t"] if preamble else [*reversed(present), " "])
     ]
 
