@@ -109,7 +109,11 @@ class Screen(Copyable):
             if age - last.age <= 2 * self.lasting and abs(health - last.health) < abs(surprise):
                 # The excursion goes on. The time that it has taken is no reason to expect drift.
                 return abs(surprise) <= allowed
-        return abs(surprise) <= allowed + gap_share * (0.6 if surprise < 0 else 0.2)
+        if surprise > 0:
+            return surprise <= allowed + 0.2 * gap_share
+        # At a knee, the fade across a long gap is a multiple of the fade before it.
+        knee = 2 * max(-self.trend.slope, 0.0) * max(age - self.level_age - self.lasting, 0.0)
+        return -surprise <= allowed + 0.6 * gap_share + knee
 
     def _hold(self, observation: Observation) -> tuple[float, Passed]:
         def surprise(each: Observation) -> float:

@@ -116,7 +116,7 @@ class Caution(Copyable):
         if not self.worn:
             return 0.0
         # A ninth of the age is a tenth of a life that ends that much later.
-        return 0.1 * typical_life if typical_life else max(screen.level_age / 9, 2 * screen.lasting)
+        return max(screen.level_age / 9, 0.1 * (typical_life or 0.0), 2 * screen.lasting)
 
     def review(self, age: float, soonest: float, limit: float) -> None:
         """Remembers the warning. A review costs a forecast, so they are rare far from a change."""
