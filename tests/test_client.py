@@ -1,13 +1,16 @@
 import subprocess
 import sys
+from contextlib import closing
 
 import pytest
 
 from fadecast import FadecastError, Forecast, Forecaster, subscribe
+from fadecast.broker import Broker
+from fadecast.client import Connection
 from tests.support.commands import examples_in
 from tests.support.listener import Listener
 from tests.support.needs import program
-from tests.support.servers import PATIENCE_S, Mosquitto, free_port
+from tests.support.servers import PATIENCE_S, Mosquitto, free_port, until
 
 
 @pytest.fixture
@@ -70,6 +73,22 @@ def test_it_carries_on_after_the_broker_is_killed(broker, forecast):
         broker.start()
         retain(broker.url, [message(forecast, "a")])
         assert next(forecasts) == forecast
+
+
+def test_what_the_broker_never_answered_is_sent_again_after_a_break(broker):
+    with closing(Connection(Broker.from_url(broker.url), "fadecast", ["a/b"])) as client:
+        with broker.frozen():
+            client.publish("a", "b", b"once")
+            broker.kill()
+        broker.start()
+        assert [each.payload for each in until(lambda: client.poll(0.1))] == [b"once"]
+        until(lambda: not (client.poll(0.1) or client.unacknowledged))
+
+
+def test_retained_messages_between_the_answers_to_subscriptions_are_kept(broker):
+    retain(broker.url, [(f"b{number}", b"x" * 1000) for number in range(2500)])
+    with closing(Connection(Broker.from_url(broker.url), "fadecast", ["+/rul", "a/b"])) as client:
+        assert len(client.poll(0)) == 2500
 
 
 def test_more_retained_forecasts_than_a_default_queue_holds_all_come(broker, forecast):

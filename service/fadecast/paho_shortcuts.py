@@ -1,8 +1,8 @@
-"""Short cuts through paho for plain messages and acknowledgements.
+"""A paho client that reads the commonest packets without building their MQTT 5 properties.
 
-For each of them paho builds its tables of properties anew, which cost the daemon a third
-of its time under a backlog. A message without properties is just a topic, an id and a payload.
-These override private methods, so pyproject.toml admits only the releases that were tried.
+paho builds its tables of properties anew for each packet, even for one that has none. Skipping
+that saves about 30 microseconds of CPU for a message received, and 20 for one published. It means
+overriding two private methods, so pyproject.toml admits only the releases of paho that were tried.
 """
 
 from collections.abc import Callable
@@ -15,7 +15,7 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 _RETAINED, _QOS_BITS, _AT_LEAST_ONCE = 0b001, 0b110, 0b010
-_TAKEN = (b"", b"\x00", b"\x10")  # no code, success, or success without a subscriber
+_ACCEPTED = (b"", b"\x00", b"\x10")  # no reason code, success, or no matching subscribers
 _SUCCESS = ReasonCode(PacketTypes.PUBACK)
 _NO_PROPERTIES = Properties(PacketTypes.PUBACK)  # type: ignore[no-untyped-call]
 
@@ -34,11 +34,11 @@ class ShortcutClient(Client):
     deliver: Callable[[Incoming], None]
 
     def deliver_to(self, deliver: Callable[[Incoming], None]) -> None:
-        def after_paho(_: Client, __: object, message: MQTTMessage) -> None:
+        def on_message(_: Client, __: object, message: MQTTMessage) -> None:
             payload = bytes(message.payload)
             deliver(Incoming(message.topic, payload, message.retain, message.mid, message.qos))
 
-        self.deliver, self.on_message = deliver, after_paho
+        self.deliver, self.on_message = deliver, on_message
 
     def _handle_publish(self) -> MQTTErrorCode:
         flags, packet = self._in_packet["command"], self._in_packet["packet"]
@@ -55,6 +55,6 @@ class ShortcutClient(Client):
     def _handle_pubackcomp(self, cmd: Literal["PUBACK", "PUBCOMP"]) -> MQTTErrorCode:
         packet = self._in_packet["packet"]
         packet_id = int.from_bytes(packet[:2])
-        if packet[2:] not in _TAKEN or packet_id not in self._out_messages:
+        if packet[2:] not in _ACCEPTED or packet_id not in self._out_messages:
             return super()._handle_pubackcomp(cmd)
         return self._do_on_publish(packet_id, _SUCCESS, _NO_PROPERTIES)

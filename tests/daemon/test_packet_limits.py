@@ -14,6 +14,7 @@ from fadecast import FadecastError
 from fadecast.broker import Broker
 from fadecast.client import Connection
 from fadecast.daemon.mqtt.receiver import Receiver
+from fadecast.daemon.mqtt.sender import Sender
 from fadecast.daemon.mqtt.subscriptions import _warn_if_it_expires
 from fadecast.extensions.home_assistant import Discovery
 from fadecast.packets import json_arrays
@@ -91,6 +92,28 @@ def test_a_client_can_fill_a_packet_and_no_more(tmp_path):
         assert len(payload) > 19_970
         with pytest.raises(FadecastError, match="raise its packet limit"):
             client.publish("a", "b", payload + b"x")
+
+
+def test_no_more_are_in_flight_than_the_broker_grants(tmp_path):
+    with (
+        Mosquitto(tmp_path, "max_inflight_messages 3", tuned=False) as broker,
+        closing(Sender(Broker.from_url(broker.url)).open()) as sender,
+    ):
+        for _ in range(10):
+            sender.publish("a", b"")
+        sender.flush()
+        assert sender.sent == 3
+        until(lambda: sender.exchange(0.1) or sender.drained)
+
+
+def test_a_subscription_that_is_lowered_to_qos_0_is_noticed(tmp_path):
+    with (
+        Mosquitto(tmp_path, "max_qos 0") as broker,
+        closing(Receiver(Broker.from_url(broker.url), "a").open()) as receiver,
+    ):
+        receiver.subscribe(["a/+"], qos=1)
+        until(lambda: receiver.exchange(0.1) or not receiver.unanswered)
+        assert "only QoS 0 for a/+" in receiver.refusal
 
 
 def test_replay_names_a_measurement_that_the_broker_would_refuse(tmp_path):

@@ -93,8 +93,9 @@ def test_the_embedded_broker_asks_for_its_password_and_leaves_it_in_no_file(tmp_
     assert_serves(tmp_path, None, **LOGIN)
     with running(tmp_path, broker_password=PASSWORD) as daemon:
         assert "Not authorized" in refusal(tmp_path / "stranger", daemon.broker.url)
-    files = [path for path in tmp_path.rglob("*") if path.is_file()]
-    assert [path for path in files if b"hunter2" in path.read_bytes()] == []
+        files = [path for path in tmp_path.rglob("*") if path.is_file()]
+        assert any(path.name == "nats.pid" for path in files)
+        assert [path for path in files if b"hunter2" in path.read_bytes()] == []
 
 
 def test_clients_take_their_access_from_the_environment(tmp_path, monkeypatch):

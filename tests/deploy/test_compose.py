@@ -109,6 +109,23 @@ def test_the_acl_lets_each_user_do_its_job_and_no_more(services, broker, tmp_pat
         assert viewer.heard("forged", "rul") == gateway.heard("forged", "stored") == []
 
 
+def test_only_the_gateway_sends_telemetry_and_a_full_array_fits(services, broker, tmp_path):
+    def samples(id):
+        sample = {"current_a": -41.5, "voltage_v": 352.1, "soc_percent": 61, "temperature_c": 20}
+        first = 1_700_000_000
+        return json.dumps([sample | {"time": first + n, "id": f"{id}{n}"} for n in range(10_000)])
+
+    with (
+        daemon_of(services["fadecast"], tmp_path, broker),
+        user(broker, "gateway") as gateway,
+        user(broker, "viewer") as viewer,
+    ):
+        viewer.client.publish("fadecast/forged/telemetry", samples("v"), 1).wait_for_publish()
+        gateway.client.publish("fadecast/home/telemetry", samples("g"), 1)
+        until(lambda: "g9999" in gateway.receipts)
+        assert gateway.receipts == {f"g{n}" for n in range(10_000)}
+
+
 def test_prometheus_scrapes_the_daemon_and_every_query_finds_data(services, broker, tmp_path):
     program("prometheus")
     service, address = services["prometheus"], f"127.0.0.1:{free_port()}"

@@ -40,7 +40,8 @@ def test_the_sample_config_loads_with_its_examples_too(tmp_path):
     assert load_settings(sample, environment=False).source == []
     uncommented = tmp_path / sample.name
     uncommented.write_text(re.sub(r"(?m)^# (\[|\w+ = )", r"\1", sample.read_text()))
-    assert load_settings(uncommented, environment=False).home_assistant.enabled
+    settings = load_settings(uncommented, environment=False)
+    assert (settings.home_assistant.enabled, settings.learning.every_days) == (True, 30)
 
 
 def test_the_manifests_fit_the_kubernetes_schemas():
