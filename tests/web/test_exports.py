@@ -61,6 +61,7 @@ RECORDS = {
         each | {"signals": {"temperature_c": -3.5, "time": 1, "soh": 2}}
         for each in days(capacity_ah=280, capacity_sd_ah=4)
     ],
+    "in-service": [each | {"in_service": 1.6e9} for each in days(soh_percent=90)],
     "both": days(capacity_ah=280, soh_percent=97),
     "unset-clock": [*days(soh_percent=99), {"time": 12, "soh_percent": 93}],
     "wild-count": [*aged(300, cycles_per_day=2), {"cycle": 65535, "capacity_ah": 96}],

@@ -80,7 +80,10 @@ def reading_rows(name: str, settings: Settings, points: Sequence[Point]) -> Iter
 def _reading(name: str, settings: Settings, point: Point) -> dict[str, Cell]:
     reading = point.reading
     row: dict[str, Cell] = dict.fromkeys(_ALWAYS)
-    row |= {"battery": name, settings.unit or "cycle": point.age, "time": moment(reading.time)}
+    row |= {"battery": name, "time": moment(reading.time)}
+    # A time alone gives the same age again, unless a setting moved it.
+    if not reading.clocked or reading.age or settings.in_service is not None:
+        row[settings.unit or "cycle"] = point.age
     row |= {field: getattr(reading, field) for field in _AS_SENT}
     if reading.charge_only:
         row["soh_percent"] = rounded(100 * point.health)

@@ -47,7 +47,9 @@ function density(cdf, low, high) {
   const edge = (bin) => endedBy(cdf, low + ((high - low) * bin) / BINS);
   const masses = Array.from({ length: BINS }, (_, bin) => edge(bin + 1) - edge(bin));
   return masses.map((_, bin) => {
-    const weights = masses.map((_, other) => Math.exp(-0.5 * ((other - bin) / BLUR_BINS) ** 2));
+    // A wide blur next to zero would show a risk of ending at once that the forecast does not hold.
+    const blur = Math.min(BLUR_BINS, 1 + 0.25 * (bin + (BINS * low) / (high - low)));
+    const weights = masses.map((_, other) => Math.exp(-0.5 * ((other - bin) / blur) ** 2));
     const sum = (values) => values.reduce((total, value) => total + value);
     return sum(weights.map((weight, other) => weight * masses[other])) / sum(weights);
   });

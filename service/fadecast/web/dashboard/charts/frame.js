@@ -30,8 +30,8 @@ export const text = (x, y, anchor, content, kind) =>
 
 export const rule = (x1, y1, x2, y2, kind) => svg("line", { x1, y1, x2, y2, class: kind });
 
-export const yAxis = (frame, y, format, leastStep) =>
-  svg("g", {}, y.ticks(44, leastStep).map((value) => [
+export const yAxis = (frame, y, format, leastStep, spacing = 44) =>
+  svg("g", {}, y.ticks(spacing, leastStep).map((value) => [
     rule(frame.left, y(value), frame.right, y(value), "grid"),
     text(frame.left - 8, y(value) + 4, "end", format(value)),
   ]));

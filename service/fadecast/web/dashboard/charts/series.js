@@ -12,17 +12,17 @@ export function seriesChart(id, label, points, { xTitle, line, suffix = "", alon
   const y = scale(...extent(points.map(([, each]) => each), 0.1), frame.bottom, frame.top);
   const spots = points.map(([across, up]) => [x(across), y(up)]);
   return chart(frame, { "aria-label": label },
-    yAxis(frame, y, (value) => `${short(value)}${suffix}`),
+    yAxis(frame, y, (value) => `${short(value)}${suffix}`, 0, 22),
     alongX(frame, x, xTitle),
     line ? svg("path", { class: "median", d: through(spots) }) : dots(spots));
 }
 
-const numberAxis = (frame, x, title) => xAxis(frame, x, short, title);
+const numberAxis = (frame, x, title) => xAxis(frame, x, short, title, 50);
 
 /** For Unix seconds. */
 export function timeAxis(frame, x, title) {
   const format = (seconds) => new Date(1000 * seconds).toLocaleDateString(undefined, { dateStyle: "short" });
-  return xAxis(frame, x, format, title, 100, 86_400);
+  return xAxis(frame, x, format, title, 60, 86_400);
 }
 
 function short(value) {

@@ -2,7 +2,8 @@
 
 import { get } from "../api.js";
 import { h } from "../dom.js";
-import { batteryLink, note, pager, panel, tag } from "../parts.js";
+import { batteryLink, note, pager, panel } from "../parts.js";
+import { count } from "../words.js";
 
 const PAGE_SIZE = 5;
 const MANY = 500;
@@ -27,14 +28,21 @@ export function devicesPanel(app) {
 
   const view = () =>
     listing.total > 0 && panel("Heard, but giving no reading", null,
-      note("A forecast needs readings of capacity. These devices send none, so it has to be estimated from their telemetry."),
-      h("table", { class: "devices", "aria-label": "Devices" },
+      note("These devices send no capacity, so it has to be estimated from their telemetry. "
+        + "Until one has a reading, give its settings with its samples, or in its [[source]] table."),
+      h("table", { class: "devices", tabindex: -1, "aria-label": "Devices" },
         h("thead", {}, h("tr", {}, ["Device", "Why, and what would give one"].map((label) => h("th", { scope: "col" }, label)))),
         h("tbody", {}, listing.items.map(({ battery, reason, has_readings }) =>
           h("tr", { "data-key": battery },
-            h("th", { scope: "row" }, has_readings ? [batteryLink(battery), tag("Has earlier readings")] : battery),
+            h("th", { scope: "row" }, has_readings ? [batteryLink(battery), note("Has earlier readings")] : battery),
             h("td", {}, h("p", { class: "sentence" }, reason)))))),
       pager(offset, PAGE_SIZE, listing.total, turnTo));
 
-  return { load, view };
+  /** For above a long list of batteries. */
+  const pointer = () =>
+    listing.total > 0 && h("p", { class: "advice pointer", "data-key": "devices" },
+      `No reading from ${count(listing.total, "device")} that can be heard.`,
+      h("button", { class: "plain", onclick: () => document.querySelector(".devices").focus() }, "See why"));
+
+  return { load, view, pointer };
 }

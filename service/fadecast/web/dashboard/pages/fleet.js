@@ -72,6 +72,7 @@ export function fleetPage(app, filters) {
         tile("All", fleet.batteries, null, null),
         Object.entries(STATUSES).map(([status, label]) => tile(label, fleet.statuses[status] ?? 0, status, null)),
         tile("Silent", fleet.stale, null, "true")),
+      devices.pointer(),
       h("section", { class: "card" },
         toolbar(),
         listing.items.length

@@ -4,7 +4,7 @@ import { h } from "../dom.js";
 import { choice, field } from "../parts.js";
 
 const NUMBER = { type: "number", step: "any", min: 0 };
-const COLUMN = { list: "titles", placeholder: "title or number", maxlength: 256 };
+const COLUMN = { list: "titles", placeholder: "automatic", maxlength: 256 };
 const same = (...values) => values.map((value) => [value, value]);
 
 export const OF_THE_FILE = {
@@ -14,7 +14,7 @@ export const OF_THE_FILE = {
   capacity_unit: { label: "Capacity unit", choices: same("Ah", "mAh", "Wh", "mWh", "kWh", "percent", "fraction") },
   date_order: { label: "Date order", choices: [["dmy", "dmy: day first"], ["mdy", "mdy: month first"], ["ymd", "ymd: year first"]] },
   decimal: { label: "Decimal mark", choices: same("point", "comma") },
-  encoding: { label: "Encoding", placeholder: "such as cp1250", maxlength: 40 },
+  encoding: { label: "Encoding", placeholder: "automatic", maxlength: 40 },
 };
 
 const OF_THE_BATTERIES = {
@@ -44,7 +44,7 @@ export function optionControls(values, { titles, profiles, problem }, change) {
       onchange: ({ target }) => change(name, target.value.trim()),
     };
     if (!choices) return field(label, { ...input, ...shared, value: values[name] });
-    const unset = ["", name in OF_THE_FILE ? "from the file" : "not set"];
+    const unset = ["", name in OF_THE_FILE ? "automatic" : "not set"];
     return choice(label, shared, [unset, ...(name === "profile" ? same(...profiles) : choices)], values[name] ?? "");
   }
   const set = (legend, controls) => h("fieldset", {}, h("legend", {}, legend), Object.entries(controls).map(control));

@@ -9,7 +9,7 @@ import { OF_THE_FILE, inPageWords, optionControls } from "./import-options.js";
 
 const PAGE_SIZE = 10;
 const AGES = { cycle: "Cycle", day: "Day", time: "Date" };
-const UNITS = { capacity_ah: "Ah", capacity_wh: "Wh", soh_percent: "%" };
+const UNITS = { capacity_ah: " Ah", capacity_wh: " Wh", soh_percent: "%" };
 const FIELDS = {
   ...AGES, battery: "Battery", capacity_ah: "Capacity", capacity_wh: "Energy", soh_percent: "Health",
   rated_ah: "Rating", rated_wh: "Rating", current_a: "Current", voltage_v: "Voltage", soc_percent: "State of charge",
@@ -97,7 +97,7 @@ export function importPage(app) {
         h("dl", { class: "facts" }, facts.filter(Boolean).map(([term, value]) => [h("dt", {}, term), h("dd", {}, value)]))),
       plot?.age.length > 0 && seriesChart(`found-${index}`, `The readings of ${name}`,
         plot.age.map((age, at) => [age, plot.capacity[at]]),
-        { xTitle: AGES[plot.age_field], suffix: ` ${UNITS[plot.capacity_field]}`, alongX: plot.age_field === "time" ? timeAxis : undefined, height: 200 }));
+        { xTitle: AGES[plot.age_field], suffix: UNITS[plot.capacity_field], alongX: plot.age_field === "time" ? timeAxis : undefined, height: 200 }));
   }
 
   function turnTo(newOffset) {

@@ -66,7 +66,7 @@ export async function editSettings(app, path, { battery, unit, measurements, cap
       choice("Profile (the kind of cell)", { name: "profile" }, profiles, settings.profile),
       key === "ah" && h("details", { open: settings.soc_is_counted != null || Boolean(settings.full_v ?? settings.empty_v) },
         h("summary", {}, "For a battery that sends telemetry"),
-        inputs(voltages),
+        h("div", { class: "question" }, inputs(voltages)),
         choice("Its state of charge", { name: "soc_is_counted" }, COUNTED, String(settings.soc_is_counted ?? ""))),
     ],
     aside: h("button", { type: "button", class: "plain", onclick: confirmDeletion }, "Delete battery"),
