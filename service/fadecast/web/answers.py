@@ -179,6 +179,7 @@ class BrokerAddress(BaseModel):
     port: int
     tls: bool
     needs_login: bool
+    websocket: bool
 
 
 class ImportLimits(BaseModel):

@@ -36,7 +36,11 @@ def get_fleet(daemon: Served) -> Fleet:
         stale_after_s=settings.stale_after_s,
         not_ready=daemon.why_not_ready(),
         broker=BrokerAddress(
-            host=broker.host, port=broker.port, tls=broker.tls, needs_login=bool(broker.username)
+            host=broker.host,
+            port=broker.port,
+            tls=broker.tls,
+            needs_login=bool(broker.username),
+            websocket=broker.websocket_path is not None,
         ),
         prefix=settings.prefix,
         needs_token=settings.http_token is not None,

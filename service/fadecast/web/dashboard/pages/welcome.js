@@ -25,7 +25,9 @@ export function welcome({ broker, prefix, needs_token }) {
   return h("div", { class: "welcome", "data-key": "welcome" },
     h("h1", {}, "Send a first measurement"),
     h("p", {}, "A battery appears here as soon as it has a reading: an age, and a capacity."),
-    command("Over MQTT", `mosquitto_pub ${options} \\\n  -t ${topic} \\\n  -m ${MEASUREMENT}`),
+    broker.websocket // which most releases of mosquitto_pub do not speak
+      ? command("Over MQTT, from a WebSocket client", `Topic:   ${prefix}/my-battery/measurement\nPayload: ${MEASUREMENT.slice(1, -1)}`)
+      : command("Over MQTT", `mosquitto_pub ${options} \\\n  -t ${topic} \\\n  -m ${MEASUREMENT}`),
     command("Over HTTP", `curl ${urlOf("batteries/my-battery/measurements")}${token} \\\n  -d ${MEASUREMENT}`),
     h("section", { class: "command", "aria-label": "From a file" },
       h("header", {}, h("h2", {}, "From a file"), importLink())),
