@@ -10,9 +10,11 @@ from benchmarks.serving import (
     correction,
     fleet,
     history,
+    importing,
     latency,
     learning,
     message,
+    outlook,
     refusals,
 )
 from benchmarks.serving.rig import Run
@@ -26,6 +28,8 @@ PARTS = {
     "history": history,
     "refusals": refusals,
     "learning": learning,
+    "outlook": outlook,
+    "importing": importing,
 }
 
 
