@@ -1,5 +1,6 @@
 """What was sent for one battery, and whether the forecast has caught up with it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from fadecast.messages import Forecast, Measurement, Unit
@@ -40,16 +41,19 @@ class Account:
         self._numbers.add(number)
         self._unanswered += 1
 
-    def note_answer(self, stored: Measurement | None) -> None:
+    def note_answer(self, stored: Iterable[Measurement]) -> None:
         self._unanswered -= 1
-        if stored is None:
-            return
-        ages: dict[Unit, float | None] = {"cycle": stored.cycle, "day": stored.day}
-        for unit, age in ages.items():
-            self._ages[unit].add(stored.time if age is None else age)
-            self._greatest_age[unit] = max(
-                self._greatest_age[unit], (age or 0.0) + (stored.age_offset or 0.0)
-            )
+        for each in stored:
+            ages: dict[Unit, float | None] = {"cycle": each.cycle, "day": each.day}
+            for unit, age in ages.items():
+                self._ages[unit].add(each.time if age is None else age)
+                self._greatest_age[unit] = max(
+                    self._greatest_age[unit], (age or 0.0) + (each.age_offset or 0.0)
+                )
+
+    @property
+    def is_answered(self) -> bool:
+        return not self._unanswered
 
     def note_forecast(self, forecast: Forecast, retained: bool) -> bool:
         """Whether it is news from this replay."""

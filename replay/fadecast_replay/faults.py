@@ -70,6 +70,8 @@ class Faults:
 def _scaled(measurement: Measurement, factor: float) -> Measurement:
     if factor == 1:
         return measurement
-    values = {name: getattr(measurement, name) for name in ("capacity_ah", "soh_percent")}
+    values = {
+        name: getattr(measurement, name) for name in ("capacity_ah", "capacity_wh", "soh_percent")
+    }
     scaled = {name: float(f"{value * factor:.6g}") for name, value in values.items() if value}
     return measurement.model_copy(update=scaled)

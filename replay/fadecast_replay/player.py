@@ -1,5 +1,6 @@
-"""Sends a stream of measurements, paced by the daemon's answers, until each has its receipt."""
+"""Sends measurements and telemetry, paced by the daemon's answers, until each has its receipt."""
 
+import json
 import logging
 import secrets
 import time
@@ -14,11 +15,14 @@ from fadecast.broker import Broker
 from fadecast.client import Connection, Delivery
 from fadecast.errors import FadecastError
 from fadecast.messages import MAX_PAYLOAD_BYTES, Forecast, Receipt, Rejection
+from fadecast.packets import json_arrays
 from fadecast_replay.account import Account
 from fadecast_replay.schedule import Sending
+from fadecast_replay.telemetry import Burst
 
 # Half of what Mosquitto queues for a client by default, before it drops messages in silence.
 _WINDOW = 500
+_BURSTS_WINDOW = 50
 _WINDOW_BYTES = 2 * MAX_PAYLOAD_BYTES
 _RESEND_AFTER_S = (3.0, 6.0, 12.0)
 _FIRST_PATIENCE_S, _PATIENCE_S = 15.0, 60.0
@@ -35,8 +39,8 @@ Awaits = Literal["broker", "receipts", "forecasts"]
 
 @dataclass(slots=True)
 class _Unanswered:
-    sending: Sending
-    payload: bytes
+    sending: Sending | Burst
+    payloads: list[bytes]
     first_sent_at: float
     sent_at: float
     resends: int = 0
@@ -55,6 +59,8 @@ class Player:
     ) -> None:
         self.accounts = {battery: Account() for battery in batteries}
         self.sent = self.stored = self.resent = self.rejected = 0
+        self.samples = 0
+        """How many of `stored` are samples of telemetry, which count like measurements."""
         self.awaits, self._timeout_s = awaits, timeout_s
         self.on_forecast, self._on_tick = on_forecast, on_tick
         # New for each run: under an old id, a correction or a setting would pass as a redelivery.
@@ -65,7 +71,7 @@ class Player:
         self._answered_at = self._tick_at = 0.0
         self._answered_up_to = 0.0  # when the latest of the answered measurements was sent
 
-    def play(self, broker: Broker, prefix: str, stream: Iterable[Sending]) -> None:
+    def play(self, broker: Broker, prefix: str, stream: Iterable[Sending | Burst]) -> None:
         """Returns when all is answered and forecast. Raises if nothing at all could be stored."""
         names = list(self.accounts) if len(self.accounts) <= 100 else ["+"]
         filters = [f"{name}/{kind}" for name in names for kind in ("stored", "rejected", "rul")]
@@ -75,7 +81,10 @@ class Player:
             started = time.monotonic()
             for sending in stream:
                 self._sleep_until(started + sending.due_s)
-                self._send(sending)
+                if isinstance(sending, Burst):
+                    self._send_burst(sending)
+                else:
+                    self._send(sending)
             self._wait(lambda: self._idle)
             self._give_up_if_all_is_rejected(1)
             if self.awaits != "broker":
@@ -107,9 +116,29 @@ class Player:
             self._wait(lambda: (battery, measurement.id) not in self._unanswered)
             account.note_sent(sending.number)
             now = time.monotonic()
-            self._unanswered[battery, measurement.id] = _Unanswered(sending, payload, now, now)
+            self._unanswered[battery, measurement.id] = _Unanswered(sending, [payload], now, now)
         self._connection.publish(battery, "measurement", payload)
         self.sent += 1
+
+    def _send_burst(self, burst: Burst) -> None:
+        battery, account, connection = burst.battery, self.accounts[burst.battery], self._connection
+        samples, id = burst.samples, f"{self._run}-{burst.number}"
+        if self.awaits != "broker":
+            samples = [*samples[:-1], samples[-1] | {"id": id}]
+        encoded = (json.dumps(sample, separators=(",", ":")).encode() for sample in samples)
+        payloads = list(json_arrays(encoded, connection.max_payload(battery, "telemetry")))
+        self._wait(lambda: max(len(self._unanswered), connection.unacknowledged) < _BURSTS_WINDOW)
+        # One at a time: the daemon would pass over a lost array that came again after the next.
+        self._wait(
+            account.is_settled if self.awaits == "forecasts" else lambda: account.is_answered
+        )
+        if self.awaits != "broker":
+            account.note_sent(burst.number)
+            now = time.monotonic()
+            self._unanswered[battery, id] = _Unanswered(burst, payloads, now, now)
+        for payload in payloads:
+            connection.publish(battery, "telemetry", payload)
+        self.sent += len(samples)
 
     @property
     def _idle(self) -> bool:
@@ -185,18 +214,25 @@ class Player:
                 continue  # another sender's, or answered before
             self._answered_at = time.monotonic()
             self._answered_up_to = max(self._answered_up_to, waiting.first_sent_at)
-            account.note_answer(None if rejection else waiting.sending.measurement)
-            if rejection is None:
-                self.stored += 1
+            sending = waiting.sending
+            if rejection is not None:
+                account.note_answer([])
+                self._note_rejection(sending, rejection)
+            elif isinstance(sending, Burst):
+                account.note_answer(sending.estimates)
+                self.stored += len(sending.samples)
+                self.samples += len(sending.samples)
             else:
-                self._note_rejection(waiting.sending, rejection)
+                account.note_answer([sending.measurement])
+                self.stored += 1
 
-    def _note_rejection(self, sending: Sending, rejection: Rejection) -> None:
-        self.rejected += 1
+    def _note_rejection(self, sending: Sending | Burst, rejection: Rejection) -> None:
+        what = "array" if isinstance(sending, Burst) else "measurement"
+        self.rejected += len(sending.samples) if isinstance(sending, Burst) else 1
         in_other_unit = rejection.code == "no_age" and not self.stored
         mend = ", or give a new battery --profile generic" if in_other_unit else ""
         self._first_rejection = self._first_rejection or (
-            f"measurement {sending.number + 1} of {sending.battery} "
+            f"{what} {sending.number + 1} of {sending.battery} "
             f"({rejection.code}): {rejection.reason}{mend}"
         )
         self._give_up_if_all_is_rejected(_HOPELESS_REJECTIONS)
@@ -217,7 +253,9 @@ class Player:
             since = waiting.sent_at if overtaken else max(waiting.sent_at, self._answered_at)
             if now >= since + pause_s and connection.unacknowledged < _WINDOW:
                 waiting.sent_at, waiting.resends = now, waiting.resends + 1
-                connection.publish(battery, "measurement", waiting.payload)
+                kind = "telemetry" if isinstance(waiting.sending, Burst) else "measurement"
+                for payload in waiting.payloads:
+                    connection.publish(battery, kind, payload)
                 self.resent += 1
 
     def _check_patience(self) -> None:

@@ -21,17 +21,22 @@ class Sending(NamedTuple):
 
 
 def copied(recordings: Sequence[Recording], copies: int) -> list[Recording]:
-    """Each battery as `NAME-1` to `NAME-<copies>`. A single copy keeps its name."""
     if copies == 1:
         return list(recordings)
-    for each in recordings:
-        if not BATTERY_ID.fullmatch(f"{each.battery}-{copies}"):
-            raise FadecastError(f"{each.battery} is too long an id to number; shorten its name")
     return [
-        Recording(f"{each.battery}-{copy:0{len(str(copies))}}", each.measurements)
+        Recording(name, each.measurements)
         for each in recordings
-        for copy in range(1, copies + 1)
+        for name in copy_names(each.battery, copies)
     ]
+
+
+def copy_names(battery: str, copies: int) -> list[str]:
+    """`NAME-1` to `NAME-<copies>`. A single copy keeps its name."""
+    if copies == 1:
+        return [battery]
+    if not BATTERY_ID.fullmatch(f"{battery}-{copies}"):
+        raise FadecastError(f"{battery} is too long an id to number; shorten its name")
+    return [f"{battery}-{copy:0{len(str(copies))}}" for copy in range(1, copies + 1)]
 
 
 def at_rate(recordings: Sequence[Recording], faults: Faults, rate: float) -> Iterator[Sending]:

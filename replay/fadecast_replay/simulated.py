@@ -12,6 +12,8 @@ _CYCLES_A_READING = 5
 _CELLS_A_PACK = 4
 # Where each record stops, as a share of its life, so that even a few cells show every status.
 _LIVES_USED = (0.55, 0.95, 1.08, 0.04, 0.75, 0.4, 0.85, 0.25)
+VANS = "simulated-vans"
+_VANS_LIVES_USED = (0.3, 1.08, 0.45, 1.08, 0.6, 1.08, 0.75, 1.08)
 
 
 def simulated_fleet(count: int = 8, seed: int = 0) -> list[Recording]:
@@ -23,6 +25,34 @@ def simulated_fleet(count: int = 8, seed: int = 0) -> list[Recording]:
             _aged(index, Random(f"{seed} {index}"), midnight),
         )
         for index in range(count)
+    ]
+
+
+def simulated_vans() -> list[Recording]:
+    """A group in mid-life, half of it worn out, whose sharp knee no general profile expects."""
+    midnight = datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0)
+    return [
+        Recording(f"simulated-van-{number}", _van(used, Random(f"van {number}"), midnight))
+        for number, used in enumerate(_VANS_LIVES_USED, 1)
+    ]
+
+
+def _van(lives_used: float, draws: Random, last_time: datetime) -> list[Measurement]:
+    life = draws.lognormvariate(math.log(500), 0.05)
+    last_cycle = round(life * lives_used)
+    return [
+        Measurement(
+            cycle=cycle,
+            time=last_time - timedelta(days=last_cycle - cycle),
+            capacity_ah=round(
+                150
+                * (1 - 0.06 * cycle / life - 0.14 * (cycle / life) ** 6 + draws.gauss(0, 0.001)),
+                2,
+            ),
+            rated_ah=150,
+            group=VANS,
+        )
+        for cycle in range(5, last_cycle + 1, 10)
     ]
 
 

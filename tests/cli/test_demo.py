@@ -13,7 +13,15 @@ def test_once_streams_a_fleet_labelled_as_simulated_and_leaves_nothing(tmp_path)
     assert done.status == 0, done.err
     assert "SIMULATED" in done.out
     _, *rows, count = done.out.strip().split("\n\n")[-1].splitlines()
-    assert [row.split()[0] for row in rows] == [f"simulated-{n}" for n in range(1, 9)]
+    names = [row.split()[0] for row in rows]
+    assert names[:9] == [*(f"simulated-{n}" for n in range(1, 9)), "simulated-home"]
+    assert re.search(r" days +(89|90|91)\.\d%", rows[8])  # The truth is 90%.
+    learned = re.findall(
+        r"van-\d: (\d+) to (\d+) before, (\d+) to (\d+) now",
+        re.sub(r"(?<=\d),|over ", "", done.out),
+    )
+    assert len(learned) == 4
+    assert all(int(d) - int(c) < int(b) - int(a) for a, b, c, d in learned)
     assert all(f" {status}" in "".join(rows) for status in ("ok", "warning", "end_of_life"))
     assert re.fullmatch(r"(\d+) of \1 measurements stored\.", count)
     assert list(tmp_path.iterdir()) == []

@@ -1,10 +1,16 @@
-"""Logs of a simulated pack, and what real sensors and links do to them."""
+"""Logs of a simulated pack, what real sensors and links do to them, and real logs."""
 
+import csv
+import gzip
 import itertools
 import math
+from datetime import UTC, datetime
+from itertools import islice
 from random import Random
 
-from fadecast.engine.telemetry import Pack, Sample
+import numpy as np
+
+from fadecast.engine.telemetry import Pack, Sample, estimate_capacities
 from fadecast_replay.simulated_pack import EMPTY_V, FULL_V, RATED_AH, simulated_pack
 
 START = 1_700_006_400.0  # midnight, UTC
@@ -69,3 +75,20 @@ def as_messages(samples, **settings):
     ]
     messages[0] |= settings
     return messages
+
+
+def real_estimates(data, name, pack, rows=None):
+    """The days and the capacities that a log in the data folder gives."""
+
+    def sample(row):
+        time = row["time"]
+        if "T" in time:
+            time = datetime.fromisoformat(time).replace(tzinfo=UTC).timestamp()
+        return Sample(float(time), *(float(row.get(name) or "nan") for name in Sample._fields[1:]))
+
+    with gzip.open(data / "telemetry" / f"{name}.csv.gz", "rt") as file:
+        samples = [sample(row) for row in islice(csv.DictReader(file), rows)]
+    estimates, reason = estimate_capacities(samples, pack)
+    assert reason is None, reason
+    days = [(each.time.timestamp() - samples[0].time) / 86_400 for each in estimates]
+    return np.array(days), np.array([each.capacity_ah for each in estimates])

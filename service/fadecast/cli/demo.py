@@ -1,9 +1,12 @@
 """`fadecast demo`"""
 
+import heapq
 import logging
 import signal
 import tempfile
+from collections.abc import Iterator
 from contextlib import closing, suppress
+from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,14 +14,17 @@ import typer
 
 from fadecast.cli import options, ratings, table
 from fadecast.cli.inputs import Inputs, may_read_paths
+from fadecast.errors import FadecastError
 
 if TYPE_CHECKING:
     from fadecast.cli.serve import Running
     from fadecast_replay.reading import Recording
+    from fadecast_replay.telemetry import Burst
 
 _LASTS_S, _ONCE_LASTS_S = 40.0, 4.0
 _LEAST_RATE = 2.0
 _PATIENCE_S = 120.0
+_HOME = "simulated-home"
 
 log = logging.getLogger(__name__)
 
@@ -39,12 +45,13 @@ def command(
 ) -> None:
     """Run a broker, the daemon and a replay, on free ports and in a temporary folder.
 
-    Without a PATH, it streams a simulated fleet. Nothing is kept afterwards.
+    Without a PATH, it streams a simulated fleet, and then learns from it. Nothing is kept.
     """
     from fadecast.cli.replay import read_or_simulate
     from fadecast.cli.serve import serving
     from fadecast.daemon.config.settings import load_settings
     from fadecast.engine.profile import Profile
+    from fadecast_replay.simulated import simulated_vans
 
     loaded = Profile.load(profile)
     ratings.check_threshold(inputs.settings, loaded)
@@ -52,6 +59,10 @@ def command(
     recordings = read_or_simulate(inputs, loaded.unit, simulated, signals=loaded.signals)
     ratings.check_profile(recordings, inputs.settings, loaded)
     recordings = options.with_settings(recordings, profile=loaded.name, **inputs.settings)
+    # These bring their own ratings, and need a profile that suits any cell.
+    is_tour = not (inputs.paths or inputs.battery or inputs.until)
+    if is_tour:
+        recordings += options.with_settings(simulated_vans(), profile="generic")
     if rate is None:
         total = sum(len(each.measurements) for each in recordings)
         rate = max(total / (_ONCE_LASTS_S if once else _LASTS_S), _LEAST_RATE)
@@ -67,41 +78,70 @@ def command(
         )
         log.info("starting a broker and the daemon")
         with serving(settings) as running:
-            batteries = table.counted(len(recordings), "battery")
+            batteries = table.counted(len(recordings) + is_tour, "battery")
             source = "from your files" if inputs.paths else "with SIMULATED data, not real cells"
             print(f"Dashboard: {running.http_url}\nBroker:    {running.broker_url}")
-            print(f"Streaming {batteries} {source}.\n", flush=True)
+            print(f"Streaming {batteries} {source}.")
+            if is_tour:
+                print(f"{_HOME} sends only telemetry: current, voltage and state of charge.")
+            print(flush=True)
             if once:
-                _show(running, recordings, rate, once)
+                _show(running, recordings, rate, once, is_tour)
             else:
                 with suppress(KeyboardInterrupt):
-                    _show(running, recordings, rate, once)
+                    _show(running, recordings, rate, once, is_tour)
 
 
-def _show(running: "Running", recordings: "list[Recording]", rate: float, once: bool) -> None:
+def _show(
+    running: "Running", recordings: "list[Recording]", rate: float, once: bool, is_tour: bool
+) -> None:
+    from urllib.error import HTTPError
+
     from fadecast.broker import DEFAULT_PREFIX, Broker
+    from fadecast.cli.demo_learning import learn_from_group
     from fadecast.cli.live import LiveTable
     from fadecast.client import Feed
     from fadecast_replay.faults import Faults
     from fadecast_replay.player import Player
     from fadecast_replay.schedule import at_rate
+    from fadecast_replay.simulated import VANS
 
     broker = Broker.from_url(running.broker_url)
     total = sum(len(each.measurements) for each in recordings)
     with LiveTable() as live:
 
         def show_progress(player: Player) -> None:
-            live.caption = f"{player.stored:,} of {total:,} measurements stored."
+            live.caption = f"{player.stored - player.samples:,} of {total:,} measurements stored."
             live.draw()
 
-        names = [each.battery for each in recordings]
+        names = [each.battery for each in recordings] + [_HOME] * is_tour
         player = Player(names, "receipts", _PATIENCE_S, live.put, show_progress)
-        player.play(broker, DEFAULT_PREFIX, at_rate(recordings, Faults(), rate))
+        telemetry = _telemetry(total / rate if rate else 0.0) if is_tour else iter(())
+        measurements = at_rate(recordings, Faults(), rate)
+        player.play(
+            broker, DEFAULT_PREFIX, heapq.merge(measurements, telemetry, key=attrgetter("due_s"))
+        )
         show_progress(player)
         if player.rejections:
             log.warning("%s", player.rejections)
+        if is_tour:
+            live.draw(at_once=True)
+            try:
+                for line in learn_from_group(running, VANS, live.put):
+                    print(line, end="\n\n", flush=True)
+            except (HTTPError, FadecastError) as refusal:  # A visitor was quicker, or deleted them.
+                log.warning("the demo leaves out its learning: %s", refusal)
         if not once:
             live.caption += f"\nStill serving {running.http_url}; Ctrl-C stops."
             live.draw(at_once=True)
             with closing(Feed(broker, DEFAULT_PREFIX, [])) as feed:
                 live.follow(feed)
+
+
+def _telemetry(lasts_s: float) -> "Iterator[Burst]":
+    from fadecast.cli.telemetry_logs import SimulatedRows, log_of
+    from fadecast_replay.simulated_pack import RATED_AH
+    from fadecast_replay.telemetry import bursts
+
+    rows, settings = SimulatedRows(seed=0), {"rated_ah": RATED_AH, "profile": "generic"}
+    return bursts([log_of(_HOME, rows, settings)], settings, len(rows) / lasts_s if lasts_s else 0)

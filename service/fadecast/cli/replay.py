@@ -3,7 +3,7 @@
 import json
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -19,8 +19,11 @@ if TYPE_CHECKING:
     from fadecast.messages import Unit
     from fadecast_replay.player import Awaits, Player
     from fadecast_replay.reading import Recording
+    from fadecast_replay.telemetry import Log
 
 _MOST_BATTERIES = 1_000_000
+_MOST_LOGS = 10_000
+_MOST_WARNINGS = 10
 _SECONDS_BETWEEN_REPORTS = 2.0
 
 log = logging.getLogger(__name__)
@@ -49,9 +52,16 @@ def command(
     simulated: Annotated[
         int | None, _count("Stream N simulated batteries, in place of files.", 1, 10_000)
     ] = None,
+    telemetry: Annotated[
+        bool, typer.Option("--telemetry", help="Send the samples, for the daemon to estimate from.")
+    ] = False,
+    signal: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="Send this column too, as a signal. Repeatable."),
+    ] = None,
     copies: Annotated[int, _count("Send each battery under N ids.", 1, _MOST_BATTERIES)] = 1,
     rate: Annotated[
-        float | None, _number("N", "Measurements a second. Default: 0, which is at once.")
+        float | None, _number("N", "Measurements or samples a second. Default: 0, at once.")
     ] = None,
     speed: Annotated[
         float | None, _number("X", "X times the recorded clock.", options.positive)
@@ -93,6 +103,8 @@ def command(
     from fadecast_replay import schedule
     from fadecast_replay.faults import Faults
     from fadecast_replay.player import Player
+    from fadecast_replay.reading.signals import check_signals, signal_name
+    from fadecast_replay.telemetry import bursts
 
     check = check or max_error is not None or min_coverage is not None
     awaits = _awaits(wait or check, no_confirm)
@@ -103,12 +115,29 @@ def command(
     ratings.check_threshold(inputs.settings)
     address = Broker.from_environment(broker)
     name, unit, signals = _profile(profile, needs_unit=inputs.until is not None)
-    recordings = read_or_simulate(inputs, unit, simulated, seed, signals)
+    faults = Faults(drop, repeat, reorder, outliers, noise, gaps, seed)
+    if telemetry:
+        if check or signal or faults != Faults(seed=seed):
+            raise FadecastError(
+                "--check, --signal and the faults act on measurements; leave them out, or leave "
+                "out --telemetry to send the log's estimates"
+            )
+        logs, settings = _logs(inputs, simulated, seed, copies, name)
+        progress = _Progress(None, "sample")
+        player = Player((each.battery for each in logs), awaits, timeout, on_tick=progress.report)
+        player.play(address, prefix, bursts(logs, settings, rate or 0.0, speed))
+        _warn_of_reasons(logs)
+        _report(player, progress, as_json)
+        return 0
+    asked = [signal_name(column) for column in signal or ()]
+    recordings = read_or_simulate(
+        inputs, unit, simulated, seed, [*dict.fromkeys([*signals, *asked])]
+    )
+    check_signals(recordings, asked)
     if len(recordings) * copies > _MOST_BATTERIES:
         raise FadecastError(f"that makes over {_MOST_BATTERIES:,} batteries; give fewer --copies")
     sent = options.with_settings(recordings, profile=name, **inputs.settings)
     sent = schedule.copied(sent, copies)
-    faults = Faults(drop, repeat, reorder, outliers, noise, gaps, seed)
     if speed is None:
         stream = schedule.at_rate(sent, faults, rate or 0.0)
     else:
@@ -124,10 +153,7 @@ def command(
         checker = Check(schedule.copied(recordings, copies))
         player.on_forecast = checker.hear
     player.play(address, prefix, stream)
-    table.print_all([a.forecast for a in player.accounts.values() if a.forecast], as_json)
-    if player.rejections:
-        raise FadecastError(player.rejections)
-    progress.finish(player)
+    _report(player, progress, as_json)
     if not check:
         return 0
     known = [name for name, account in player.accounts.items() if account.held_before]
@@ -160,6 +186,48 @@ def read_or_simulate(
             for each in fleet
         ]
     return [each for each in fleet if not inputs.battery or each.battery in inputs.battery]
+
+
+def _logs(
+    inputs: Inputs, simulated: int | None, seed: int, copies: int, profile: str | None
+) -> "tuple[list[Log], dict[str, Any]]":
+    """The logs to send, and the settings that go with them."""
+    from fadecast.cli.telemetry_logs import SimulatedRows, log_of
+    from fadecast_replay.schedule import copy_names
+    from fadecast_replay.simulated_pack import RATED_AH, Row
+
+    if bool(inputs.paths) == bool(simulated):
+        raise FadecastError("give either files to replay, or --simulated N for simulated batteries")
+    settings = inputs.settings | ({"profile": profile} if profile else {})
+    found: Sequence[tuple[str, Iterable[Row]]]
+    if simulated:
+        names = copy_names("simulated-home", simulated)
+        found = [(name, SimulatedRows(seed + at)) for at, name in enumerate(names)]
+        settings = {"rated_ah": RATED_AH} | settings
+    else:
+        found = inputs.samples()
+    if len(found) * copies > _MOST_LOGS:
+        raise FadecastError(f"that makes over {_MOST_LOGS:,} batteries; give fewer --copies")
+    logs = [
+        log_of(n, rows, settings) for battery, rows in found for n in copy_names(battery, copies)
+    ]
+    return logs, settings
+
+
+def _warn_of_reasons(logs: "list[Log]") -> None:
+    from fadecast.cli.telemetry_logs import reason_of
+
+    reasons = {reason: each.battery for each in reversed(logs) if (reason := reason_of(each))}
+    for reason, battery in list(reasons.items())[:_MOST_WARNINGS]:
+        log.warning("%s: %s", battery, reason)
+
+
+def _report(player: "Player", progress: "_Progress", as_json: bool) -> None:
+    if forecasts := [each.forecast for each in player.accounts.values() if each.forecast]:
+        table.print_all(forecasts, as_json)
+    if player.rejections:
+        raise FadecastError(player.rejections)
+    progress.finish(player)
 
 
 def _awaits(each_forecast: bool, no_confirm: bool) -> "Awaits":
@@ -195,8 +263,9 @@ def _judge(
 
 
 class _Progress:
-    def __init__(self, total: int) -> None:
-        self._total = total
+    def __init__(self, total: int | None, noun: str = "measurement") -> None:
+        self._of_total, self._noun = "" if total is None else f" of {total:,}", noun
+        self._outcome = "stored" if noun == "measurement" else "taken"
         self._started = self._reported_at = time.monotonic()
         self._reported = (0, 0)
 
@@ -205,15 +274,13 @@ class _Progress:
         due = time.monotonic() >= self._reported_at + _SECONDS_BETWEEN_REPORTS
         if due and counts != self._reported and (player.stored or player.awaits == "broker"):
             self._reported_at, self._reported = time.monotonic(), counts
-            log.info(
-                "sent %s of %s, stored %s",
-                *map("{:,}".format, (player.sent, self._total, player.stored)),
-            )
+            sent, stored = (f"{count:,}" for count in counts)
+            log.info("sent %s%s, %s %s", sent, self._of_total, self._outcome, stored)
 
     def finish(self, player: "Player") -> None:
-        sent = table.counted(player.sent, "measurement")
+        sent = table.counted(player.sent, self._noun)
         batteries = table.counted(len(player.accounts), "battery")
-        outcome = "the broker has them" if player.awaits == "broker" else "all are stored"
+        outcome = "the broker has them" if player.awaits == "broker" else f"all are {self._outcome}"
         again = f" ({player.resent:,} had to be sent again)" if player.resent else ""
         seconds = time.monotonic() - self._started
         log.info("sent %s for %s in %.1f s; %s%s", sent, batteries, seconds, outcome, again)
