@@ -51,7 +51,6 @@ class Account:
                     self._greatest_age[unit], (age or 0.0) + (each.age_offset or 0.0)
                 )
 
-    @property
     def is_answered(self) -> bool:
         return not self._unanswered
 

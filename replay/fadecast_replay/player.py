@@ -15,7 +15,6 @@ from fadecast.broker import Broker
 from fadecast.client import Connection, Delivery
 from fadecast.errors import FadecastError
 from fadecast.messages import MAX_PAYLOAD_BYTES, Forecast, Receipt, Rejection
-from fadecast.packets import json_arrays
 from fadecast_replay.account import Account
 from fadecast_replay.schedule import Sending
 from fadecast_replay.telemetry import Burst
@@ -40,7 +39,7 @@ Awaits = Literal["broker", "receipts", "forecasts"]
 @dataclass(slots=True)
 class _Unanswered:
     sending: Sending | Burst
-    payloads: list[bytes]
+    payload: bytes
     first_sent_at: float
     sent_at: float
     resends: int = 0
@@ -66,6 +65,7 @@ class Player:
         # New for each run: under an old id, a correction or a setting would pass as a redelivery.
         self._run = secrets.token_hex(4)
         self._unanswered: dict[tuple[str, str | int | None], _Unanswered] = {}
+        self._bursts = 0
         self._first_rejection = ""
         self._daemons: dict[str, bool] = {}
         self._answered_at = self._tick_at = 0.0
@@ -116,28 +116,30 @@ class Player:
             self._wait(lambda: (battery, measurement.id) not in self._unanswered)
             account.note_sent(sending.number)
             now = time.monotonic()
-            self._unanswered[battery, measurement.id] = _Unanswered(sending, [payload], now, now)
+            self._unanswered[battery, measurement.id] = _Unanswered(sending, payload, now, now)
         self._connection.publish(battery, "measurement", payload)
         self.sent += 1
 
     def _send_burst(self, burst: Burst) -> None:
         battery, account, connection = burst.battery, self.accounts[burst.battery], self._connection
-        samples, id = burst.samples, f"{self._run}-{burst.number}"
+        samples, id = burst.samples, f"{self._run}-{self._bursts}"
         if self.awaits != "broker":
             samples = [*samples[:-1], samples[-1] | {"id": id}]
-        encoded = (json.dumps(sample, separators=(",", ":")).encode() for sample in samples)
-        payloads = list(json_arrays(encoded, connection.max_payload(battery, "telemetry")))
+        payload = json.dumps(samples, separators=(",", ":")).encode()
+        if len(payload) > connection.max_payload(battery, "telemetry") and len(samples) > 1:
+            half = len(samples) // 2
+            self._send_burst(burst._replace(samples=burst.samples[:half], estimates=()))
+            self._send_burst(burst._replace(samples=burst.samples[half:]))
+            return
+        self._bursts += 1
         self._wait(lambda: max(len(self._unanswered), connection.unacknowledged) < _BURSTS_WINDOW)
         # One at a time: the daemon would pass over a lost array that came again after the next.
-        self._wait(
-            account.is_settled if self.awaits == "forecasts" else lambda: account.is_answered
-        )
+        self._wait(account.is_settled if self.awaits == "forecasts" else account.is_answered)
         if self.awaits != "broker":
-            account.note_sent(burst.number)
+            account.note_sent(self._bursts)
             now = time.monotonic()
-            self._unanswered[battery, id] = _Unanswered(burst, payloads, now, now)
-        for payload in payloads:
-            connection.publish(battery, "telemetry", payload)
+            self._unanswered[battery, id] = _Unanswered(burst, payload, now, now)
+        connection.publish(battery, "telemetry", payload)
         self.sent += len(samples)
 
     @property
@@ -235,6 +237,8 @@ class Player:
             f"{what} {sending.number + 1} of {sending.battery} "
             f"({rejection.code}): {rejection.reason}{mend}"
         )
+        if isinstance(sending, Burst):  # Later samples must not be taken without its settings.
+            raise FadecastError(self.rejections)
         self._give_up_if_all_is_rejected(_HOPELESS_REJECTIONS)
 
     def _give_up_if_all_is_rejected(self, least: int) -> None:
@@ -254,8 +258,7 @@ class Player:
             if now >= since + pause_s and connection.unacknowledged < _WINDOW:
                 waiting.sent_at, waiting.resends = now, waiting.resends + 1
                 kind = "telemetry" if isinstance(waiting.sending, Burst) else "measurement"
-                for payload in waiting.payloads:
-                    connection.publish(battery, kind, payload)
+                connection.publish(battery, kind, waiting.payload)
                 self.resent += 1
 
     def _check_patience(self) -> None:

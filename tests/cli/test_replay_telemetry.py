@@ -61,7 +61,7 @@ def test_what_cannot_go_with_telemetry_is_refused(tmp_path, replay):
     assert "has no telemetry" in replay(table, "--telemetry").err
     assert "act on measurements" in replay("--simulated", 1, "--telemetry", "--drop", 0.1).err
     done = replay("--simulated", 1, "--telemetry", "--profile", "nobody")
-    assert (done.status, "array 1 of simulated-home" in done.err) == (2, True)
+    assert "array 1 of simulated-home" in done.mistake
 
 
 def test_energy_and_signals_are_sent(tmp_path, replay, daemon):
