@@ -125,12 +125,12 @@ class Screen(Copyable):
         if len(held) < CONFIRMING:
             return 0.0, ()
         first, second, third = map(surprise, held[-CONFIRMING:])
-        if min(-first, first - second, second - third) > max(_LEAST_OUTLIER, 3 * self.noise):
-            return 0.0, self._follow_collapse(held[-CONFIRMING:])
         size = median((first, second, third))
         comes_back = self._comes_back(size)
         if not comes_back and observation.age - self.held_since < self._patience(size):
             return 0.0, ()
+        if min(-first, first - second, second - third) > max(_LEAST_OUTLIER, 3 * self.noise):
+            return 0.0, self._follow_collapse(held)
         spread = max(_SAME_LEVEL, 3 * self.noise)
         passed = tuple(each for each in held if abs(surprise(each) - size) <= spread)
         step = self._move_level(size, comes_back)
@@ -143,6 +143,7 @@ class Screen(Copyable):
         """Each reading is well under the one before: that is fast fade, and no step."""
         for each in falling:
             self._follow(each, least_gain=1.0)
+        self.recent = self.recent[-CONFIRMING:]
         return falling
 
     def _comes_back(self, size: float) -> bool:

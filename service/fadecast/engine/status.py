@@ -102,8 +102,10 @@ class Caution(Copyable):
 
     def follow(self, screen: Screen, threshold: float) -> None:
         if not self.worn:
-            middle = median(screen.recent)
-            self.highest = max(self.highest, min(screen.level, middle))
+            # What a new cell has above its rating goes quickly, and is no wear.
+            new = max(1.0, threshold + 0.2)
+            if screen.level > self.highest:
+                self.highest = max(self.highest, min(screen.level, median(screen.recent), new))
             lost = self.highest - screen.level
             self.worn = screen.faded and lost >= _LEAST_WEAR * (self.highest - threshold)
 
