@@ -104,3 +104,18 @@ def test_ah_and_wh_are_never_mixed(first, second):
 def test_a_battery_of_percentages_may_go_on_in_either():
     last = fed([{"cycle": 1, "soh_percent": 90}, {"cycle": 2, "capacity_wh": 45}]).forecast()
     assert (last.soh_percent, last.eol_wh) == (90, 40)
+
+
+@pytest.mark.parametrize(
+    ("worn", "readings"),
+    [
+        ({"soh_percent": 70}, 1),
+        ({"capacity_ah": 35, "soh_percent": 70}, 1),
+        ({"capacity_ah": 35, "rated_ah": 50}, 3),
+        ({"capacity_ah": 35, "eol_ah": 40}, 3),
+        ({"soh_percent": 12}, 3),
+    ],
+)
+def test_a_battery_that_is_worn_on_its_first_day_ends_promptly(worn, readings):
+    found = every({"day": day} | worn for day in range(readings))
+    assert [each.status for each in found] == ["learning"] * (readings - 1) + ["end_of_life"]

@@ -57,6 +57,11 @@ def test_no_shortcut_changes_a_figure(kind, seed):
     assert shortcuts > 0
 
 
+def test_a_day_and_a_time_alone_at_one_moment_give_one_first_day():
+    both = [{"time": START, "soh_percent": 99}, {"time": START, "day": 1, "soh_percent": 98}]
+    assert fed(both).forecast() == fed(both[::-1]).forecast()
+
+
 @pytest.mark.parametrize("age", ["cycle", "time"])
 def test_correcting_the_newest_reading_replays_nothing(age, monkeypatch):
     def at(n, percent):

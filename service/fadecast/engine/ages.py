@@ -141,7 +141,8 @@ class Timeline(NamedTuple):
         if reading.time is not None and settings.unit == "day" and settings.in_service is None:
             if self.origin_unsure or ages.timed is None:
                 return False
-            if not 0 <= reading.time - ages.timed[1] <= _YEAR_S:
+            passed_s = reading.time - ages.timed[1]
+            if not 0 <= passed_s <= _YEAR_S or (reading.clocked and passed_s == 0):
                 return False
         if not self.ahead:
             return True
@@ -192,6 +193,10 @@ def _precedence(reading: Reading) -> tuple[bool, float]:
     return not reading.clocked, reading.time or 0.0
 
 
+def _in_time(reading: Reading) -> tuple[float, bool, float]:
+    return reading.time or 0.0, not reading.clocked, reading.age
+
+
 def _is_before(reading: Reading, start: float) -> bool:
     return reading.clocked and (reading.time or 0.0) < start
 
@@ -211,7 +216,7 @@ def _first_day(
     """The origin, whether more readings may move it, and the first true time after false ones."""
     if settings.unit != "day" or settings.in_service is not None:
         return settings.in_service if settings.unit == "day" else None, False, None
-    timed = sorted((r for r in readings if r.time is not None), key=lambda r: (r.time, r.slot))
+    timed = sorted((r for r in readings if r.time is not None), key=_in_time)
     if not timed:
         return None, False, None
     times, first, long_gap = [r.time or 0.0 for r in timed], 0, False

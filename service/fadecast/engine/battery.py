@@ -17,11 +17,9 @@ from fadecast.engine.dates import Calendar, calendar_of, dates_of
 from fadecast.engine.life import DEFAULT_EOL_HEALTH
 from fadecast.engine.method import Floats, State
 from fadecast.engine.profile import Profile
-from fadecast.engine.rating import NEW_UNTIL
 from fadecast.engine.readings import Reading, Settings
 from fadecast.engine.record import Point, Record, history
 from fadecast.engine.remaining import PERCENTILES, Remaining, rounded
-from fadecast.engine.screen import CONFIRMING
 from fadecast.engine.snapshot import Checkpoint
 from fadecast.errors import FadecastError
 from fadecast.messages import Forecast
@@ -165,7 +163,7 @@ class Battery:
             "measurements": self.measurements,
             "revision": revision,
             "status": self._status(),
-            "flags": self._flags(),
+            "flags": self._record.flags(self._tracker),
             "capacity_ah": None,
             "soh_percent": rounded(100 * level),
             "eol_ah": None,
@@ -212,19 +210,16 @@ class Battery:
             self._tracker.shift(step)
         for observation in passed:
             self._tracker.update(observation)
-        if passed and not self._is_forming():
-            record.ending.judge(screen, passed[0].age, last_age, self.eol_health, self._wave)
+        if record.is_settling(self.settings):
+            return
         if passed:
+            record.ending.judge(screen, passed[0].age, last_age, self.eol_health, self._wave)
             caution.follow(screen, self.eol_health)
         if len(passed) > 1:  # the level has moved
             caution.review_age = age
         due = age >= caution.review_age and self.profile.model.quick and not record.ending.ended
-        if review and due and not self._is_forming() and (limit := self._warning_limit()):
-            caution.review(age, self._soonest(), limit)
-
-    def _is_forming(self) -> bool:
-        """Whether the assumed rating may yet turn out to be that of formation cycles."""
-        return self._record.scale.assumed and self.age <= NEW_UNTIL
+        if review and due and (limit := self._warning_limit()):
+            caution.review(age, self.remaining().soonest, limit)
 
     def _wave(self, age: float) -> float:
         return float(self._tracker.seasonal(np.array([age]))[0])
@@ -245,35 +240,14 @@ class Battery:
         record, warn_within = self._record, self.settings.warn_within
         return record.caution.limit(record.screen, warn_within, self.profile.typical_life)
 
-    def _soonest(self) -> float:
-        remaining = self.remaining()
-        (p05,) = remaining.percentiles([PERCENTILES["p05"]])
-        return remaining.horizon if p05 is None else p05
-
     def _status(self) -> str:
         record = self._record
         if record.ending.ended:
             return "end_of_life"
-        if not record.screen.faded or self._is_forming():
+        if not record.screen.faded or record.is_settling(self.settings):
             return "learning"
-        limit = self._warning_limit()
-        return "warning" if record.caution.raised or (limit and self._soonest() < limit) else "ok"
-
-    def _flags(self) -> list[str]:
-        record, screen, flags = self._record, self._record.screen, []
-        if screen.held:
-            flags.append("outlier")
-        if screen.step_age is not None and screen.step_age >= 0.9 * self.age:
-            flags.append("step")
-        if screen.accepted >= CONFIRMING:  # fewer say nothing about the kind of battery
-            flags += self._tracker.flags()
-        if record.scale.assumed:
-            flags.append("assumed_rating")
-        if record.timeline.is_suspect(self.age):
-            flags.append("suspect_age")
-        if record.rating.disagrees(record.scale):
-            flags.append("readings_disagree")
-        return flags
+        warned = record.caution.raised or self.remaining().soonest < self._warning_limit()
+        return "warning" if warned else "ok"
 
 
 def threshold_of(profile: Profile, settings: Settings, rated: float | None) -> float:

@@ -92,6 +92,10 @@ class Rating(Copyable):
         self.early = ()
         return not self.paired_percent.recent or self._is_nameplate() == scale.by_percent
 
+    @property
+    def knows_percent(self) -> bool:
+        return self.last_percent is not None or bool(self.paired_percent.recent)
+
     def forget_early(self) -> None:
         if self.count >= _EARLY_READINGS:
             self.early = ()

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from fadecast.engine.ages import Aged, AgeScreen, Sifted, Timeline, sort_out
+from fadecast.engine.method import Tracker
 from fadecast.engine.observation import Observation
 from fadecast.engine.profile import Profile
-from fadecast.engine.rating import Rating, Scale
+from fadecast.engine.rating import NEW_UNTIL, Rating, Scale
 from fadecast.engine.readings import Reading, Settings, given_rating
-from fadecast.engine.screen import Passed, Screen
+from fadecast.engine.screen import CONFIRMING, Passed, Screen
 from fadecast.engine.status import Caution, Ending
+
+_LEAST_CREDIBLE_HEALTH = 0.5
 
 Reason = Literal["outlier", "run_in", "suspect_age"]
 
@@ -78,6 +81,34 @@ class Record:
         if self.ages.count <= self.scale.run_in:
             return 0.0, ()
         return self.screen.take(self.observe(age, reading, profile))
+
+    def is_settling(self, settings: Settings) -> bool:
+        """Whether a new cell's readings may yet turn out to be formation, or a part-full start."""
+        age, screen = self.ages.age, self.screen
+        if age > NEW_UNTIL:
+            return False
+        # A BMS's percentage sums up many cycles already, unless it is too low to be true.
+        if self.rating.knows_percent and screen.level >= _LEAST_CREDIBLE_HEALTH:
+            return False
+        if self.scale.assumed and not (settings.eol_ah or settings.eol_wh):
+            return True
+        return age < screen.lasting and screen.accepted < CONFIRMING
+
+    def flags(self, tracker: Tracker) -> list[str]:
+        screen, age, flags = self.screen, self.ages.age, []
+        if screen.held:
+            flags.append("outlier")
+        if screen.step_age is not None and screen.step_age >= 0.9 * age:
+            flags.append("step")
+        if screen.accepted >= CONFIRMING:  # fewer say nothing about the kind of battery
+            flags += tracker.flags()
+        if self.scale.assumed:
+            flags.append("assumed_rating")
+        if self.timeline.is_suspect(age):
+            flags.append("suspect_age")
+        if self.rating.disagrees(self.scale):
+            flags.append("readings_disagree")
+        return flags
 
     def observe(self, age: float, reading: Reading, profile: Profile) -> Observation:
         capacity, percent, rated = reading.capacity, reading.soh_percent, self.scale.rated

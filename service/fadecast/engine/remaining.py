@@ -45,14 +45,19 @@ class Remaining:
 
         If most have passed, the few others say little, and ends within `soon` make up the half.
         """
-        samples, in_order = _remaining(np.ascontiguousarray(ends, float), float(age), horizon)
-        if not in_order:
+        samples = np.array(ends, float)
+        if not _count_from(samples, float(age), horizon):
             samples.sort()
         return cls(samples if samples[0] > 0 else _given_alive(samples, soon), horizon)
 
     @property
     def p_beyond_horizon(self) -> float:
         return 1 - _count_within(self.samples) / self.samples.size
+
+    @property
+    def soonest(self) -> float:
+        """p05, or the horizon if it lies beyond that."""
+        return min(_percentile(self.samples, 0.05), self.horizon)
 
     def percentiles(self, shares: Sequence[float]) -> list[float | None]:
         """Sample i stands at the share (i + 0.5) / n. None is beyond the horizon."""
@@ -91,13 +96,14 @@ def _summary(samples: Floats) -> tuple[tuple[float, ...], Floats, float]:
 
 
 @brief
-def _remaining(ends: Floats, age: float, horizon: float) -> tuple[Floats, bool]:
-    samples, in_order = np.empty(ends.size), True
-    for index in range(ends.size):
-        left = ends[index] - age
+def _count_from(samples: Floats, age: float, horizon: float) -> bool:
+    """Turns ages at the end into remaining lives, in place. True if they are in order."""
+    in_order = True
+    for index in range(samples.size):
+        left = samples[index] - age
         samples[index] = max(left, 0.0) if left <= horizon else np.inf
         in_order = in_order and (index == 0 or samples[index - 1] <= samples[index])
-    return samples, in_order
+    return in_order
 
 
 @brief

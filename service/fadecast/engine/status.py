@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from fadecast.engine.screen import CONFIRMING, Screen
+from fadecast.engine.screen import Screen
 from fadecast.engine.state import Copyable, median
 
 # In health, so 0.02 is two percent of the rating.
@@ -80,9 +80,8 @@ class Ending(Copyable):
         if self.ended:
             clear = clearance > _CLEAR_RECOVERY
             return (screen.lasting if clear else max(screen.youth, 0.05 * age)) * 4.0**self.undone
-        rising = age < screen.youth and screen.recent[-1] - screen.recent[0] > _RISING
-        if rising or (age < screen.lasting and screen.accepted < CONFIRMING):
-            return math.inf  # a new cell may not have been full yet
+        if age < screen.youth and screen.recent[-1] - screen.recent[0] > _RISING:
+            return math.inf  # a new cell is still gaining capacity
         if clearance > 0 and not self.undone:
             return 0.0
         return screen.lasting * min(max(screen.noise / _USUAL_NOISE, 1.0), 6.0)
