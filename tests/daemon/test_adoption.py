@@ -17,7 +17,7 @@ from fadecast.store.profiles import Source
 from fadecast.store.records import StoreError
 from fadecast.store.store import Store, connect
 from fadecast.store.transfer import back_up
-from tests.support.fleet import fading, offline, running, submit
+from tests.support.fleet import fading, running, submit
 from tests.support.listener import Listener
 from tests.support.servers import until
 
@@ -27,11 +27,11 @@ PACK = Source("pack")
 class Fitted:
     """Stands in for the job, with the parameters of a built-in profile that expects 600 cycles."""
 
-    def __init__(self, base="calce-cs2"):
-        self.base = base
+    def __init__(self, base="calce-cs2", **changes):
+        self.base, self.changes = base, {"rated_ah": None, "eol_ah": None, **changes}
 
     def run(self, order, progress):
-        profile = Profile.load(self.base).model_copy(update={"rated_ah": None, "eol_ah": None})
+        profile = Profile.load(self.base).model_copy(update=self.changes)
         return Outcome(
             report=Report(source=order.source),
             decision=Decision(reason="better", replaces=["generic"]),
@@ -72,12 +72,12 @@ def versions(daemon, names="abc"):
 
 def test_no_rating_health_or_threshold_changes(tmp_path):
     def standing():
-        forecasts = {name: daemon.forecast(name) for name in "abcde"}
+        forecasts = {name: daemon.forecast(name) for name in "abcdef"}
         return {
             name: (
                 each.capacity_ah,
                 each.soh_percent,
-                each.eol_ah,
+                each.eol_ah or each.eol_wh,
                 round(daemon.battery(name).eol_health, 9),
             )
             for name, each in forecasts.items()
@@ -91,9 +91,11 @@ def test_no_rating_health_or_threshold_changes(tmp_path):
         fill(daemon, "c", 200, profile="calce-cs2")
         fill(daemon, "d", 200, profile="nasa-18650", rated_ah=1.1)
         submit(daemon, "e", {"cycle": 5, "soh_percent": 97, "group": "pack"})
+        in_wh = {"cycle": 5, "capacity_wh": 40, "profile": "calce-cs2", "group": "pack"}
+        submit(daemon, "f", in_wh)
         before = standing()
         assert learn(daemon).state == "adopted"
-        assert versions(daemon, "abcde") == [1] * 5
+        assert versions(daemon, "abcdef") == [1] * 6
         assert standing() == before
 
 
@@ -115,22 +117,12 @@ def test_an_earlier_version_comes_back_and_backups_have_all(tmp_path, store_url,
         assert len(restored.on_loop(lambda loop: loop.store.profiles.versions("learned"))) == 2
 
 
-def test_a_new_status_raises_its_alert_with_the_next_measurement(tmp_path):
-    def statuses(limit, count):
-        cell = [
-            each | {"rated_ah": 1.1, "eol_percent": 80, "warn_within": limit}
-            for each in fading("a", count)
-        ]
-        return tuple(offline("a", cell, profile)["status"] for profile in ("generic", "calce-cs2"))
-
-    limit = next(
-        limit
-        for limit in range(40, 400, 10)
-        if len(set(statuses(limit, 300))) == 2 and statuses(limit, 300) == statuses(limit, 301)
-    )
-    before, after = statuses(limit, 300)
+def test_a_new_status_raises_its_alert_with_the_next_measurement(tmp_path, monkeypatch):
+    # It warns within a tenth of this typical life, and so at once.
+    monkeypatch.setattr(learner, "JobProcess", lambda: Fitted(typical_life=9000))
+    before, after = "ok", "warning"
     with running(tmp_path) as daemon, Listener(f"mqtt://127.0.0.1:{daemon.broker.port}") as client:
-        fill(daemon, "a", 300, rated_ah=1.1, warn_within=limit)
+        fill(daemon, "a", 300, rated_ah=1.1)
         client.forecast("a", status=before)
         until(lambda: daemon.on_loop(lambda loop: loop.publisher.idle))
         learn(daemon)

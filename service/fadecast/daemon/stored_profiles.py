@@ -3,9 +3,9 @@
 from dataclasses import replace
 from functools import lru_cache
 
-from fadecast.engine.life import DEFAULT_EOL_HEALTH
+from fadecast.engine.battery import threshold_of
 from fadecast.engine.profile import Profile
-from fadecast.engine.readings import Settings
+from fadecast.engine.readings import Measure, Settings, given_rating
 from fadecast.errors import FadecastError
 from fadecast.messages import THRESHOLDS, Measurement
 from fadecast.store.profiles import GroupProfile, LearnedProfiles
@@ -53,13 +53,6 @@ def read_version(profiles: LearnedProfiles, name: str, version: int) -> Profile:
     return Profile.model_validate_json(content).model_copy(update={"name": name})
 
 
-def default_threshold(profile: Profile) -> float:
-    """In health, for a battery that sets none."""
-    if profile.eol_ah and profile.rated_ah:
-        return profile.eol_ah / profile.rated_ah
-    return DEFAULT_EOL_HEALTH
-
-
 def moved(settings: Settings, old: Profile, new: Profile, version: int | None) -> Settings | None:
     """A battery's settings under another profile, with the same rating, health and threshold.
 
@@ -68,13 +61,15 @@ def moved(settings: Settings, old: Profile, new: Profile, version: int | None) -
     """
     if old.model.reads_charge or new.unit not in (None, settings.unit):
         return None
-    if settings.rated_ah is None and old.rated_ah != new.rated_ah:
-        if old.rated_ah is None:
+    rated, in_wh = given_rating(settings, old), settings.in_wh(old)
+    if (rated, in_wh) != (given_rating(settings, new), settings.in_wh(new)):
+        if rated is None:
             return None
-        settings = replace(settings, rated_ah=old.rated_ah)
+        settings = replace(settings, rated_wh=rated) if in_wh else replace(settings, rated_ah=rated)
     own_threshold = any(getattr(settings, name) for name in THRESHOLDS)
-    if not own_threshold and abs(default_threshold(old) - default_threshold(new)) > 1e-9:
-        settings = replace(settings, eol_percent=100 * default_threshold(old))
+    threshold = threshold_of(old, settings, rated)
+    if not own_threshold and abs(threshold - threshold_of(new, settings, rated)) > 1e-9:
+        settings = replace(settings, eol_percent=100 * threshold)
     return _pointing(settings, new, version)
 
 
@@ -85,12 +80,14 @@ def joined(
     unit = old.unit or ("day" if first.cycle is None else "cycle")
     if unit != new.unit or old.model.reads_charge:
         return None
-    if new.rated_ah and first.capacity_ah and not settings.rated_ah:
-        least, most = _PLAUSIBLE_HEALTH
-        if not least < first.capacity_ah / new.rated_ah < most:
-            return None
-    if old.rated_ah:
-        return moved(replace(settings, unit=unit), old, new, version)
+    capacity = first.capacity_ah or first.capacity_wh
+    measure: Measure = "Wh" if first.capacity_wh else "Ah" if capacity else "percent"
+    settings = replace(settings, unit=unit, measure=measure)
+    if given_rating(settings, old):
+        return moved(settings, old, new, version)
+    rated, (least, most) = given_rating(settings, new), _PLAUSIBLE_HEALTH
+    if rated and capacity and not least < capacity / rated < most:
+        return None
     return _pointing(settings, new, version)
 
 

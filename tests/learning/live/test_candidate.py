@@ -24,7 +24,7 @@ def member(name, life=200, used=0.8, start=1.0, noise=0.0005, signals=None, prof
     scatter = np.random.default_rng(list(name.encode())).normal(0, noise, shares.size)
     health = start - 0.06 * shares - 0.14 * shares**6 + scatter
     points = [
-        Point(age, each, False, Reading(age, signals=signals))
+        Point(age, each, None, Reading(age, signals=signals))
         for age, each in zip(life * shares, health, strict=True)
     ]
     return Member.of(name, points, profile, 0.8)

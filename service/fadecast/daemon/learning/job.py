@@ -16,11 +16,12 @@ from functools import cache
 from pathlib import Path
 
 from fadecast.daemon.learning.records import Line, Order, Outcome, Report, Summary
-from fadecast.daemon.stored_profiles import default_threshold, read_version
-from fadecast.engine.battery import Battery
+from fadecast.daemon.stored_profiles import read_version
+from fadecast.engine.battery import Battery, threshold_of
 from fadecast.engine.method import Progress
 from fadecast.engine.profile import Profile
-from fadecast.engine.readings import Settings
+from fadecast.engine.readings import Settings, given_rating
+from fadecast.engine.record import Record
 from fadecast.errors import FadecastError
 from fadecast.learning.live.candidate import Scale, learn
 from fadecast.learning.live.members import Member, Standing, sample
@@ -45,10 +46,10 @@ class _Fleet:
         self.units = store.profiles.count_members(order.source, order.name)
         self.size = sum(self.units.values())
 
-    def survey(self) -> tuple[list[Standing], set[tuple[float | None, float]]]:
-        """Where the batteries stand, and up to two of their ratings with thresholds."""
+    def survey(self) -> tuple[list[Standing], set[Scale]]:
+        """Where the batteries stand, and their scales, until two are found to differ."""
         standings: list[Standing] = []
-        scales: set[tuple[float | None, float]] = set()
+        scales: set[Scale] = set()
         for page in self._pages():
             thinned = page[:: 1 + self.size // (_MOST_SURVEYED + 1)]
             standings += [Standing(name, age or 0.0, soh or 100.0) for name, age, soh in thinned]
@@ -72,7 +73,8 @@ class _Fleet:
             if profile is None or profile.model.reads_charge:
                 continue
             points = Battery.history(profile, settings, readings)
-            threshold = Battery(profile, settings, readings).eol_health
+            rated = Record.ready_for(profile, settings, readings)[0].scale.rated
+            threshold = threshold_of(profile, settings, rated)
             known = self._learned_until(settings.profile, settings.profile_version).get(name, 0.0)
             members.append(Member.of(name, points, profile, threshold, known))
         return members
@@ -83,13 +85,14 @@ class _Fleet:
             yield page
             after = page[-1][0]
 
-    def _scale_of(self, settings: Settings) -> tuple[float | None, float]:
+    def _scale_of(self, settings: Settings) -> Scale:
         profile = self._profile(settings.profile, settings.profile_version)
-        rated_ah = profile and not settings.rated_wh and (settings.rated_ah or profile.rated_ah)
-        if not (profile and rated_ah) or settings.eol_wh:
-            return None, 0.0
-        share = settings.eol_percent / 100 if settings.eol_percent else default_threshold(profile)
-        return rated_ah, settings.eol_ah or float(f"{share * rated_ah:.10g}")
+        unit = settings.unit or "cycle"
+        if profile is None or (rated := given_rating(settings, profile)) is None:
+            return Scale(unit)
+        eol = float(f"{threshold_of(profile, settings, rated) * rated:.10g}")
+        in_wh = settings.in_wh(profile)
+        return Scale(unit, rated_wh=rated, eol_wh=eol) if in_wh else Scale(unit, rated, eol)
 
     def _read_profile(self, name: str, version: int | None) -> Profile | None:
         """None for one that only another instance has."""
@@ -132,16 +135,15 @@ def work(order: Order, progress: Progress) -> Outcome:
     return outcome
 
 
-def _scale(store: Store, name: str, unit: Unit, scales: set[tuple[float | None, float]]) -> Scale:
+def _scale(store: Store, name: str, unit: Unit, scales: set[Scale]) -> Scale:
     """All versions of a profile have one scale, so a change of version changes no rating.
 
     The first has a rating and a threshold only if all of its batteries agree on them.
     """
     if earlier := store.profiles.versions(name):
         first = Summary.model_validate_json(earlier[0].summary)
-        return Scale(unit, first.rated_ah, first.eol_ah)
-    rated_ah, eol_ah = scales.pop() if len(scales) == 1 else (None, None)
-    return Scale(unit, rated_ah, eol_ah) if rated_ah else Scale(unit)
+        return Scale(*(getattr(first, field) for field in Scale._fields))
+    return scales.pop() if len(scales) == 1 else Scale(unit)
 
 
 def main() -> None:

@@ -23,6 +23,8 @@ class Summary(BaseModel):
     unit: Unit | None
     rated_ah: float | None
     eol_ah: float | None
+    rated_wh: float | None
+    eol_wh: float | None
     cells: int = Field(description="How many it was fitted to")
     credit: str
     signals: list[str]

@@ -54,6 +54,8 @@ class Scale(NamedTuple):
     unit: Unit
     rated_ah: float | None = None
     eol_ah: float | None = None
+    rated_wh: float | None = None
+    eol_wh: float | None = None
 
 
 class Decision(BaseModel):
@@ -122,10 +124,9 @@ class _Fitter:
             self.progress(doing, (before + finished) / self.fits)
 
         report(doing, 0.0)
-        unit, rated_ah, eol_ah = self.scale
+        unit = self.scale.unit
         training = Training(cells, unit, 1.0, self.eol_health, progress=report, signals=signals)
-        fitted = fit_profile(training).model_dump()
-        return Profile.model_validate(fitted | {"rated_ah": rated_ah, "eol_ah": eol_ah})
+        return Profile.model_validate(fit_profile(training).model_dump() | self.scale._asdict())
 
     def attempt(self, cells: Sequence[Cell], signals: Sequence[str] = ()) -> Profile | None:
         try:
