@@ -6,7 +6,7 @@ import pytest
 
 from fadecast import FadecastError, Forecast, Forecaster, subscribe
 from fadecast.broker import Broker
-from fadecast.client import Connection
+from fadecast.client import ReconnectingClient
 from tests.support.commands import examples_in
 from tests.support.listener import Listener
 from tests.support.needs import program
@@ -76,7 +76,7 @@ def test_it_carries_on_after_the_broker_is_killed(broker, forecast):
 
 
 def test_what_the_broker_never_answered_is_sent_again_after_a_break(broker):
-    with closing(Connection(Broker.from_url(broker.url), "fadecast", ["a/b"])) as client:
+    with closing(ReconnectingClient(Broker.from_url(broker.url), "fadecast", ["a/b"])) as client:
         with broker.frozen():
             client.publish("a", "b", b"once")
             broker.kill()
@@ -87,7 +87,9 @@ def test_what_the_broker_never_answered_is_sent_again_after_a_break(broker):
 
 def test_retained_messages_between_the_answers_to_subscriptions_are_kept(broker):
     retain(broker.url, [(f"b{number}", b"x" * 1000) for number in range(2500)])
-    with closing(Connection(Broker.from_url(broker.url), "fadecast", ["+/rul", "a/b"])) as client:
+    with closing(
+        ReconnectingClient(Broker.from_url(broker.url), "fadecast", ["+/rul", "a/b"])
+    ) as client:
         assert len(client.poll(0)) == 2500
 
 

@@ -12,7 +12,7 @@ from typing import Literal
 from pydantic import ValidationError
 
 from fadecast.broker import Broker
-from fadecast.client import Connection, Delivery
+from fadecast.client import Delivery, ReconnectingClient
 from fadecast.errors import FadecastError
 from fadecast.messages import MAX_PAYLOAD_BYTES, Forecast, Receipt, Rejection
 from fadecast_replay.account import Account
@@ -76,7 +76,7 @@ class Player:
         names = list(self.accounts) if len(self.accounts) <= 100 else ["+"]
         filters = [f"{name}/{kind}" for name in names for kind in ("stored", "rejected", "rul")]
         filters = [] if self.awaits == "broker" else [*filters, "daemon/+/status"]
-        self._connection = Connection(broker, prefix, filters)
+        self._connection = ReconnectingClient(broker, prefix, filters)
         with closing(self._connection):
             started = time.monotonic()
             for sending in stream:

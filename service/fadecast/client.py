@@ -1,4 +1,4 @@
-"""The broker as an outside program sees it: a connection that mends itself, and `subscribe`."""
+"""The broker as an outside program sees it: a client that reconnects, and `subscribe`."""
 
 import logging
 import math
@@ -11,8 +11,8 @@ from typing import NamedTuple, Self
 
 from pydantic import ValidationError
 
-from fadecast import connection
 from fadecast.broker import DEFAULT_PREFIX, DEFAULT_URL, Broker
+from fadecast.connection import Connection
 from fadecast.errors import FadecastError
 from fadecast.messages import MAX_PAYLOAD_BYTES, Forecast
 from fadecast.payloads import check_battery_id
@@ -25,6 +25,8 @@ log = logging.getLogger(__name__)
 
 
 class Delivery(NamedTuple):
+    """A message on the topic PREFIX/battery/kind."""
+
     battery: str
     kind: str
     payload: bytes
@@ -43,7 +45,7 @@ class Delivery(NamedTuple):
         return None
 
 
-class Connection:
+class ReconnectingClient:
     """Subscribed once it is made, and again after every break. It has no thread: call `poll`."""
 
     def __init__(self, broker: Broker, prefix: str, filters: Sequence[str]) -> None:
@@ -102,8 +104,8 @@ class Connection:
     def close(self) -> None:
         self._connection.close()
 
-    def _open(self) -> connection.Connection:
-        opened = connection.Connection(self.broker).open()
+    def _open(self) -> Connection:
+        opened = Connection(self.broker).open()
         try:
             # A clean session ends with its connection, so QoS 1 would add no safety. It would
             # add a queue that Mosquitto caps, and in the embedded broker a moment after the
@@ -120,7 +122,7 @@ class Connection:
             raise
         return opened
 
-    def _exchange(self, over: connection.Connection, wait_s: float) -> bool:
+    def _exchange(self, over: Connection, wait_s: float) -> bool:
         """Returns whether any message came."""
         over.exchange(wait_s)
         over.keep_alive()
@@ -148,8 +150,8 @@ class Connection:
         self._connection.publish(*self._unacknowledged[number], then=answered)
 
 
-class Feed(Connection):
-    """A connection to the forecasts of some batteries, or of all."""
+class Feed(ReconnectingClient):
+    """Hears the forecasts of some batteries, or of all."""
 
     def __init__(self, broker: Broker, prefix: str, batteries: Sequence[str]) -> None:
         for battery in batteries:
@@ -158,7 +160,7 @@ class Feed(Connection):
         super().__init__(broker, prefix, [f"{each}/rul" for each in set(batteries) or ["+"]])
 
     def news(self, wait_s: float) -> list[Delivery]:
-        """As `poll`, less the repeats that a new connection, ours or the daemon's, brings."""
+        """As `poll`, without the repeats that come when this client or the daemon reconnects."""
         fresh = []
         for delivery in self.poll(wait_s):
             if self._last_heard.get(delivery.battery) != (heard := hash(delivery.payload)):

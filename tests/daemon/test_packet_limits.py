@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from fadecast import FadecastError
 from fadecast.broker import Broker
-from fadecast.client import Connection
+from fadecast.client import ReconnectingClient
 from fadecast.daemon.mqtt.receiver import Receiver
 from fadecast.daemon.mqtt.sender import Sender
 from fadecast.daemon.mqtt.subscriptions import _warn_if_it_expires
@@ -68,7 +68,9 @@ def test_a_forecast_or_rejection_that_cannot_fit_stops_nothing(tmp_path, caplog)
     with (
         Mosquitto(tmp_path, "max_packet_size 140") as broker,
         running(tmp_path, broker.url) as daemon,
-        closing(Connection(Broker.from_url(broker.url), "fadecast", ["+/stored"])) as client,
+        closing(
+            ReconnectingClient(Broker.from_url(broker.url), "fadecast", ["+/stored"])
+        ) as client,
     ):
         client.publish("a", "measurement", b"nonsense")
         for cycle in (1, 2):
@@ -84,7 +86,7 @@ def test_a_forecast_or_rejection_that_cannot_fit_stops_nothing(tmp_path, caplog)
 def test_a_client_can_fill_a_packet_and_no_more(tmp_path):
     with (
         Mosquitto(tmp_path, "max_packet_size 20000") as broker,
-        closing(Connection(Broker.from_url(broker.url), "größe", ["a/b"])) as client,
+        closing(ReconnectingClient(Broker.from_url(broker.url), "größe", ["a/b"])) as client,
     ):
         payload = b"x" * client.max_payload("a", "b")
         client.publish("a", "b", payload)

@@ -63,7 +63,7 @@ def test_tls_with_a_ca_and_client_certificates(tmp_path, keys):
 
 
 def test_a_subscription_that_an_acl_denies_is_not_ready(tmp_path, monkeypatch):
-    monkeypatch.setattr(subscriptions, "_DOUBT_AFTER_S", 0.5)
+    monkeypatch.setattr(subscriptions, "_PROBE_OVERDUE_AFTER_S", 0.5)
     (tmp_path / "acl").write_text("topic write fadecast/#\ntopic read fadecast/daemon/#\n")
     with (
         Mosquitto(tmp_path, f"acl_file {tmp_path}/acl") as broker,

@@ -7,7 +7,7 @@ import pytest
 
 from fadecast import FadecastError, subscribe
 from fadecast.broker import Broker
-from fadecast.client import Connection
+from fadecast.client import ReconnectingClient
 from fadecast_replay.testbed import Testbed
 from tests.support.commands import SIZES, fadecast, write_cell
 from tests.support.fleet import assert_retained, fading, metric, running
@@ -70,8 +70,8 @@ def test_serve_replay_watch_and_subscribe(tmp_path, broker):
 def test_packets_larger_than_the_sockets_buffer_arrive_whole(broker):
     sent, heard = [bytes([n]) * 2_000_000 for n in range(4)] + [b"last"], []
     with (
-        closing(Connection(Broker.from_url(broker.url), "p", ["a/b"])) as listener,
-        closing(Connection(Broker.from_environment(broker.web_url), "p", [])) as client,
+        closing(ReconnectingClient(Broker.from_url(broker.url), "p", ["a/b"])) as listener,
+        closing(ReconnectingClient(Broker.from_environment(broker.web_url), "p", [])) as client,
     ):
         with broker.frozen():
             for payload in sent:

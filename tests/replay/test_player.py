@@ -8,7 +8,7 @@ from contextlib import closing, contextmanager
 import pytest
 
 from fadecast.broker import Broker
-from fadecast.client import Connection
+from fadecast.client import ReconnectingClient
 from fadecast.errors import FadecastError
 from fadecast.messages import Charge, Measurement
 from fadecast_replay import player as player_module
@@ -45,7 +45,7 @@ def scripted(broker, answer):
                 if reply := answer(measurement, arrivals[measurement["cycle"]]):
                     connection.publish(delivery.battery, reply[0], json.dumps(reply[1]).encode())
 
-    with closing(Connection(broker, "fadecast", ["+/measurement"])) as connection:
+    with closing(ReconnectingClient(broker, "fadecast", ["+/measurement"])) as connection:
         thread = threading.Thread(target=serve)
         thread.start()
         try:

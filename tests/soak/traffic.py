@@ -7,7 +7,7 @@ from itertools import count, islice
 from random import Random
 
 from fadecast.broker import Broker
-from fadecast.client import Connection
+from fadecast.client import ReconnectingClient
 from fadecast_replay.simulated_pack import RATED_AH, simulated_pack
 
 LEARNED_GROUP = "vans"
@@ -49,7 +49,9 @@ class Traffic:
         self.rejections, self.complete_groups = [], []
         self.samples = self.resent = 0
         self._draws, self._unanswered = Random(seed), {}
-        self._connection = Connection(Broker.from_url(url), "fadecast", ["+/stored", "+/rejected"])
+        self._connection = ReconnectingClient(
+            Broker.from_url(url), "fadecast", ["+/stored", "+/rejected"]
+        )
         self._stream, self._days = self._generations(), self._pack_days()
 
     @property

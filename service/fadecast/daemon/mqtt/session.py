@@ -19,7 +19,8 @@ from fadecast.store.records import StoreError
 from fadecast.store.store import Store
 
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.1, 2.0
-_GOODBYE_WITHIN_S = 2.0
+_OFFLINE_SENT_WITHIN_S = 2.0
+_NOT_SUBSCRIBED = "not yet subscribed to measurements"
 
 log = logging.getLogger(__name__)
 
@@ -75,7 +76,7 @@ class Session:
         subscriptions = self.subscriptions
         if subscriptions is None:
             return self._trouble
-        return None if self._online else subscriptions.doubt or "not yet subscribed to measurements"
+        return None if self._online else subscriptions.problem or _NOT_SUBSCRIBED
 
     def begin(self, sender: Sender) -> None:
         identity = self._identity
@@ -101,7 +102,7 @@ class Session:
         self.subscriptions.review()
 
     def advance(self) -> None:
-        """Notices what broke or finished, without waiting."""
+        """Notices lost and newly opened connections, without waiting."""
         try:
             if self.sender and self.subscriptions:
                 self._advance_connected(self.sender, self.subscriptions)
@@ -113,7 +114,7 @@ class Session:
             self._lose(str(error))
 
     def review(self) -> None:
-        """Call it a few times a second."""
+        """Sends pings, and looks for sessions to take over. Call it a few times a second."""
         for connection in self.connections:
             connection.keep_alive()
             if connection.refusal:
@@ -121,8 +122,8 @@ class Session:
                 connection.refusal = None
         if self.subscriptions:
             self.subscriptions.review()
-            if doubt := self.subscriptions.doubt:
-                self._log_once(doubt)
+            if problem := self.subscriptions.problem:
+                self._log_once(problem)
         else:
             self._store.notes.get("id")  # Else PostgreSQL would end the connection as idle.
 
@@ -133,7 +134,7 @@ class Session:
             self.subscriptions.close()
         if sender := self.sender:
             sender.publish(self._identity.status_topic, "offline", retain=True)
-            deadline = time.monotonic() + _GOODBYE_WITHIN_S
+            deadline = time.monotonic() + _OFFLINE_SENT_WITHIN_S
             while not (sender.drained or sender.lost) and time.monotonic() < deadline:
                 sender.exchange(0.05)
                 sender.take()
@@ -146,7 +147,7 @@ class Session:
                 url = self._identity.broker.url
                 raise FadecastError(f"lost the broker at {url} ({connection.lost}); trying again")
         subscriptions.advance()
-        if subscriptions.proven and not self._online:
+        if subscriptions.verified and not self._online:
             sender.publish(self._identity.status_topic, "online", retain=True)
             if self._logged:
                 log.info("the broker at %s is serving again", self._identity.broker.url)

@@ -1,9 +1,9 @@
 """Who receives the measurements.
 
-Each subscription lives in a persistent session at the broker, which queues messages for it. A
-claim in the store gives it to one instance at a time. By default all instances want the same one;
-under `$share` each has its own. One that nobody wants any more, such as a dead instance's, is
-unsubscribed, drained and ended by whoever finds it.
+Each subscription lives in a persistent session at the broker, which queues messages for it. The
+store lists the sessions, and a lock there gives each to one instance at a time. By default all
+instances compete for the same one; under `$share` each has its own. An orphaned session, such as a
+dead instance's, is unsubscribed, drained and ended by the first instance to lock it.
 """
 
 import hashlib
@@ -19,10 +19,11 @@ from fadecast.daemon.mqtt.sender import Sender
 from fadecast.daemon.mqtt.topics import Topics
 from fadecast.store.store import Store
 
-_SESSION, _PROVEN = "seat:", "proven:"
+# Keys of notes in the store: each session's topic filter, and that a message came through it.
+_SESSION, _VERIFIED = "seat:", "proven:"
 _DRAINED_AFTER_S = 3.0
 _PROBE_EVERY_S = 0.5
-_DOUBT_AFTER_S = 5.0
+_PROBE_OVERDUE_AFTER_S = 5.0
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +34,7 @@ def client_id(store_id: str, *role: str) -> str:
 
 
 def close_if_opened(opening: Future[Any]) -> None:
+    """For a connection that is no longer wanted, and may still be opening on another thread."""
     if opening.exception() is None:
         opening.result().close()
 
@@ -66,7 +68,7 @@ class Subscriptions:
         self._own_id = client_id(store_id, self._filter, sharing_as or "")
         self._held: dict[str, _Subscription] = {}
         self._probe_at = 0.0
-        self.proven = False
+        self.verified = False
         """Whether a message has come through the subscription, here or at another instance."""
 
     @property
@@ -80,9 +82,9 @@ class Subscriptions:
         return self._own_id in self._held
 
     @property
-    def doubt(self) -> str | None:
+    def problem(self) -> str | None:
         own = self._held.get(self._own_id)
-        if self.proven or own is None or time.monotonic() < own.since + _DOUBT_AFTER_S:
+        if self.verified or own is None or time.monotonic() < own.since + _PROBE_OVERDUE_AFTER_S:
             return None
         return (
             f"a probe sent to {self._topics.probe} has not come back; in the broker's ACL, "
@@ -90,26 +92,26 @@ class Subscriptions:
         )
 
     def review(self) -> None:
-        """Takes up the subscriptions that are free. Call it a few times a second."""
+        """Locks its own session, and after that any orphaned ones. Call it a few times a second."""
         if not self.subscribed:
             self._take(self._own_id, self._filter)
-            self.proven = not self.subscribed and bool(
-                self._store.notes.get(_PROVEN + self._own_id)
+            self.verified = not self.subscribed and bool(
+                self._store.notes.get(_VERIFIED + self._own_id)
             )
-        elif self.proven:
+        elif self.verified:
             for session_id, topic_filter in self._store.notes.under(_SESSION).items():
                 if session_id not in self._held:
                     self._take(session_id, topic_filter)
 
     def advance(self) -> None:
-        """Moves each one on, without waiting. Raises if its connection could not be opened."""
+        """Takes each one's next step, without waiting. Raises if its connection did not open."""
         for subscription in list(self._held.values()):
             if subscription.receiver is None:
                 self._subscribe(subscription)
             elif subscription.id != self._own_id:
                 self._end_if_drained(subscription, subscription.receiver)
-            elif not self.proven:
-                self._prove(subscription.receiver)
+            elif not self.verified:
+                self._verify(subscription.receiver)
 
     def close(self) -> None:
         for subscription in self._held.values():
@@ -137,13 +139,13 @@ class Subscriptions:
             log.info("draining the session %s, which no instance holds", subscription.id)
             subscription.receiver.unsubscribe(subscription.topic_filter)
 
-    def _prove(self, receiver: Receiver) -> None:
+    def _verify(self, receiver: Receiver) -> None:
         """A broker may grant a subscription that its ACL denies, and then deliver nothing."""
         if receiver.unanswered:
             return
         if receiver.last_heard is not None:
-            self._note({_PROVEN + self._own_id: "yes"})
-            self.proven = True
+            self._note({_VERIFIED + self._own_id: "yes"})
+            self.verified = True
         elif time.monotonic() >= self._probe_at:
             self._probe_at = time.monotonic() + _PROBE_EVERY_S
             # Under `$share` the members take turns, so send enough to reach each of them.
@@ -158,7 +160,7 @@ class Subscriptions:
         if not (receiver.has_unread or receiver.lost):
             receiver.close(end_session=True)
             del self._held[subscription.id]
-            self._note({_SESSION + subscription.id: None, _PROVEN + subscription.id: None})
+            self._note({_SESSION + subscription.id: None, _VERIFIED + subscription.id: None})
             self._store.database.release([subscription.id])
             log.info("the session %s is drained and ended", subscription.id)
 

@@ -22,5 +22,5 @@ class Topics:
 
     @property
     def probe(self) -> str:
-        """Falls under the subscription, and under an ACL for it, yet is no battery's topic."""
+        """For testing the subscription. It matches the filter, but no battery has this id."""
         return self.of("_probe", "measurement")
