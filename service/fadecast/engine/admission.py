@@ -17,9 +17,10 @@ def check_settings(settings: Settings, profile: Profile) -> None:
             f"profile {profile.name} counts {profile.unit}s, but this battery counts "
             f"{settings.unit}s; choose a profile in {settings.unit}s, or use a new battery id",
         )
-    _check_one_measure(settings)
-    eol, rated = settings.eol_ah or settings.eol_wh, given_rating(settings, profile)
-    if rated and eol and eol > 3 * rated:
+    if settings.rated_wh or settings.eol_wh or settings.measure == "Wh":
+        _check_one_measure(settings)
+    eol = settings.eol_ah or settings.eol_wh
+    if eol and (rated := given_rating(settings, profile)) and eol > 3 * rated:
         unit = "Wh" if settings.eol_wh else "Ah"
         raise RejectedError(
             "bad_field",

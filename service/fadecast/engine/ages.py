@@ -1,13 +1,13 @@
 """Puts a battery's readings in order of age, and sets aside those with a wild age or time."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import NamedTuple
 
 from fadecast.engine.readings import SECONDS_A_DAY, Reading, Settings
+from fadecast.engine.running import Trend
 from fadecast.engine.screen import CONFIRMING
-from fadecast.engine.state import Copyable, Trend
 
 _YEAR_S = 365 * SECONDS_A_DAY
 FAR = 5000.0
@@ -21,8 +21,8 @@ _MOST_AHEAD = 8
 Aged = tuple[float, Reading]
 
 
-@dataclass
-class AgeScreen(Copyable):
+@dataclass(slots=True)
+class AgeScreen:
     """The newest trusted reading and the pace up to it, by which the next one is judged."""
 
     count: int = 0
@@ -148,7 +148,7 @@ class Timeline(NamedTuple):
             return True
         if age >= self.ahead[0][0] or len(self.ahead) > _MOST_AHEAD:
             return False
-        return len(ages.copy().sift([(age, reading), *self.ahead]).trusted) == 1
+        return len(replace(ages).sift([(age, reading), *self.ahead]).trusted) == 1
 
     def is_suspect(self, age: float) -> bool:
         """Whether a reading is set aside outside the record, or in the last tenth of its age."""

@@ -44,7 +44,8 @@ class Battery:
         for aged in trusted[:-1]:
             self._take(*aged)
         if trusted:
-            self._carry_on(Checkpoint(self._record, self._tracker_state(), trusted[-1][1]))
+            tracker = _copied(self._tracker.state())
+            self._carry_on(Checkpoint(self._record.frozen(), tracker, trusted[-1][1]))
 
     @staticmethod
     def history(profile: Profile, settings: Settings, readings: Iterable[Reading]) -> list[Point]:
@@ -61,24 +62,24 @@ class Battery:
             return cls(profile, settings)
         battery = object.__new__(cls)
         battery.profile, battery.settings = profile, settings
-        battery.eol_health = threshold_of(profile, settings, checkpoint.record.scale.rated)
+        battery._record = Record.thawed(checkpoint.record)
+        battery.eol_health = threshold_of(profile, settings, battery._record.scale.rated)
         battery._resume(checkpoint.tracker)
         battery._carry_on(checkpoint, review=False)
         battery._record.caution = caution
         return battery
 
     def snapshot(self) -> bytes:
-        checkpoint = self._checkpoint or Checkpoint(self._record, {}, None)
+        checkpoint = self._checkpoint or Checkpoint(self._record.frozen(), {}, None)
         return snapshot.pack(checkpoint, self._record.caution, self.profile, self.settings)
 
     def append(self, reading: Reading) -> bool:
         """Takes a reading in a new slot. False: nothing changed, so build anew."""
-        before = self._record
-        record = self._extended(before, reading)
-        if record is None:
+        record, before = self._record, self._record.frozen()
+        if not record.admits(reading, self.settings):
+            self._record = Record.thawed(before)
             return False
-        self._checkpoint = Checkpoint(before, self._tracker_state(), reading)
-        self._record = record
+        self._checkpoint = Checkpoint(before, _copied(self._tracker.state()), reading)
         self._take(reading.age_from(record.timeline.origin), reading)
         return True
 
@@ -87,13 +88,12 @@ class Battery:
         if self._checkpoint is None or self._record.timeline.confirmed_age == self.age:
             return False
         before, tracker, newest = self._checkpoint
+        record = Record.thawed(before)
         if newest is None or _shape(newest) != _shape(reading):
             return False
-        record = self._extended(before, reading)
-        if record is None:
+        if not record.admits(reading, self.settings):
             return False
-        self._checkpoint = Checkpoint(before, tracker, reading)
-        self._record = record
+        self._checkpoint, self._record = Checkpoint(before, tracker, reading), record
         self._resume(tracker)
         self._take(reading.age_from(record.timeline.origin), reading)
         return True
@@ -128,7 +128,8 @@ class Battery:
         """The distribution of remaining life, or what it would be with another threshold."""
         ending = self._record.ending
         if eol_percent is not None and abs(eol_percent / 100 - self.eol_health) > 1e-9:
-            ended = ending.has_ended_at(eol_percent / 100, self.eol_health)
+            screen, wave = self._record.screen, self._wave(self.age)
+            ended = ending.has_ended_at(screen, wave, eol_percent / 100, self.eol_health)
             return self._look_ahead(eol_percent / 100, ended)
         if self._remaining is None:
             self._remaining = self._look_ahead(self.eol_health, ending.ended)
@@ -179,24 +180,13 @@ class Battery:
             fields["eol_wh" if in_wh else "eol_ah"] = float(f"{self.eol_health * rated:.10g}")
         return Forecast.model_validate(fields)
 
-    def _tracker_state(self) -> State:
-        return _copied(self._tracker.state())
-
     def _resume(self, state: State) -> None:
         self._tracker = self.profile.model.for_unit(self.settings.unit).resume(_copied(state))
-
-    def _extended(self, before: Record, reading: Reading) -> Record | None:
-        """A copy that is ready for this reading; None if it would change an earlier decision."""
-        if not before.timeline.extends(before.ages, reading, self.settings):
-            return None
-        record = before.copy()
-        age = reading.age_from(record.timeline.origin)
-        return record if record.rating.keeps(record.scale, age, reading) else None
 
     def _carry_on(self, checkpoint: Checkpoint, review: bool = True) -> None:
         """Takes the newest reading, which the record's decisions already allow for."""
         assert checkpoint.newest is not None
-        self._checkpoint, self._record = checkpoint, checkpoint.record.copy()
+        self._checkpoint = checkpoint
         age = checkpoint.newest.age_from(self._record.timeline.origin)
         self._record.rating.add(age, checkpoint.newest)
         self._take(age, checkpoint.newest, review)

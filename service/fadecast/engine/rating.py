@@ -9,8 +9,8 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from fadecast.engine.readings import Reading
+from fadecast.engine.running import median
 from fadecast.engine.screen import CONFIRMING, LASTING
-from fadecast.engine.state import Copyable, median
 
 NEW_UNTIL = 2 * LASTING
 """Cycles or days. Up to this age a cell may still be in formation."""
@@ -56,8 +56,8 @@ class Movement(NamedTuple):
         return Movement(recent, min(self.low, middle), max(self.high, middle))
 
 
-@dataclass
-class Rating(Copyable):
+@dataclass(slots=True)
+class Rating:
     """The evidence: the first readings, and how capacity and percentage have moved together."""
 
     given: float | None = None

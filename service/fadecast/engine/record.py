@@ -1,8 +1,9 @@
 """What a battery remembers of its readings, apart from the method's own filter."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from dataclasses import dataclass, fields, replace
+from operator import attrgetter
+from typing import Any, Literal, NamedTuple
 
 from fadecast.engine.ages import Aged, AgeScreen, Sifted, Timeline, sort_out
 from fadecast.engine.method import Tracker
@@ -14,7 +15,12 @@ from fadecast.engine.screen import CONFIRMING, Passed, Screen
 from fadecast.engine.status import Caution, Ending
 
 _LEAST_CREDIBLE_HEALTH = 0.5
+_AGES, _RATING, _SCREEN, _ENDING, _CAUTION = (
+    attrgetter(*(field.name for field in fields(stage)))
+    for stage in (AgeScreen, Rating, Screen, Ending, Caution)
+)
 
+Frozen = tuple[Any, ...]
 Reason = Literal["outlier", "run_in", "suspect_age"]
 
 
@@ -56,7 +62,7 @@ class Record:
         rating = Rating(given_rating(settings, profile))
         for aged in sifted.trusted[:-1]:
             rating.add(*aged)
-        whole = rating.copy()
+        whole = replace(rating)
         for aged in sifted.trusted[-1:]:
             whole.add(*aged)
         rating.forget_early()
@@ -64,16 +70,36 @@ class Record:
         record = cls(timeline, AgeScreen(), rating, whole.decide(), screen, Ending(), Caution())
         return record, sifted
 
-    def copy(self) -> "Record":
-        return Record(
+    def frozen(self) -> Frozen:
+        """Its present values. They are all immutable, so this is cheap enough for every reading."""
+        return (
             self.timeline,
-            self.ages.copy(),
-            self.rating.copy(),
+            _AGES(self.ages),
+            _RATING(self.rating),
             self.scale,
-            self.screen.copy(),
-            self.ending.copy(),
-            self.caution.copy(),
+            _SCREEN(self.screen),
+            _ENDING(self.ending),
+            _CAUTION(self.caution),
         )
+
+    @classmethod
+    def thawed(cls, frozen: Frozen) -> "Record":
+        timeline, ages, rating, scale, screen, ending, caution = frozen
+        return cls(
+            timeline,
+            AgeScreen(*ages),
+            Rating(*rating),
+            scale,
+            Screen(*screen),
+            Ending(*ending),
+            Caution(*caution),
+        )
+
+    def admits(self, reading: Reading, settings: Settings) -> bool:
+        """Whether it can come next, with every decision as it is. The rating takes it anyway."""
+        if not self.timeline.extends(self.ages, reading, settings):
+            return False
+        return self.rating.keeps(self.scale, reading.age_from(self.timeline.origin), reading)
 
     def take(self, age: float, reading: Reading, profile: Profile) -> tuple[float, Passed]:
         """Returns a lasting step in the level, and the observations to learn from."""

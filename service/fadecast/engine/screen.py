@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from fadecast.engine.observation import Observation
-from fadecast.engine.state import Copyable, Trend, median
+from fadecast.engine.running import Trend, median
 
 # All in health, so 0.03 is three percent of the rating.
 _LEAST_OUTLIER = 0.015
@@ -40,8 +40,8 @@ class Excursion(NamedTuple):
     end: float
 
 
-@dataclass
-class Screen(Copyable):
+@dataclass(slots=True)
+class Screen:
     youth: float = 30.0
     """Below this age, a gap is judged against this: from cycle 2 to 3 is no third of a life."""
     lasting: float = LASTING

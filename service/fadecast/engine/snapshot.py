@@ -11,18 +11,18 @@ from pydantic import TypeAdapter
 from fadecast.engine.method import State
 from fadecast.engine.profile import Profile
 from fadecast.engine.readings import Reading, Settings
-from fadecast.engine.record import Record
+from fadecast.engine.record import Frozen, Record
 from fadecast.engine.status import Caution
 
 # Raise this with any change to what a filter holds or computes, so that old ones are rebuilt.
-VERSION = 4
+VERSION = 5
 _HEAD = struct.Struct("<HII")  # version, checksum of the rest, length of the JSON part
 
 
 class Checkpoint(NamedTuple):
     """A battery just before its newest reading, so that this reading can still be corrected."""
 
-    record: Record
+    record: Frozen
     tracker: State
     newest: Reading | None
 
@@ -33,7 +33,7 @@ _Described = tuple[str, Record, Reading | None, Caution, _Layout]
 
 def pack(checkpoint: Checkpoint, caution: Caution, profile: Profile, settings: Settings) -> bytes:
     """`caution` is as the newest reading left it, which spares a forecast when it is unpacked."""
-    record, arrays, newest = checkpoint
+    record, arrays, newest = Record.thawed(checkpoint.record), checkpoint.tracker, checkpoint.newest
     layout = [(name, array.dtype.str, array.shape) for name, array in arrays.items()]
     basis = _basis(profile.digest, settings)
     described = _adapter().dump_json((basis, record, newest, caution, layout))
@@ -61,7 +61,7 @@ def unpack(
     for name, dtype, shape in layout:
         arrays[name] = np.ndarray(shape, dtype, body, offset)
         offset += arrays[name].nbytes
-    return Checkpoint(record, arrays, newest), caution
+    return Checkpoint(record.frozen(), arrays, newest), caution
 
 
 @cache

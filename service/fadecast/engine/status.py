@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from fadecast.engine.running import median
 from fadecast.engine.screen import Screen
-from fadecast.engine.state import Copyable, median
 
 # In health, so 0.02 is two percent of the rating.
 _CLEAR_RECOVERY = 0.02
@@ -21,13 +21,11 @@ _LEAST_WEAR = 0.25  # of the way from the highest health to the threshold
 _WARNING_CLEARS_AT = 1.5  # times the limit that raised it
 
 
-@dataclass
-class Ending(Copyable):
+@dataclass(slots=True)
+class Ending:
     """Life has ended while the evidence says so. Turning either way takes evidence that lasts."""
 
     ended: bool = False
-    health: float = 1.0
-    """The health that was last judged: the level, with the benefit of the doubt."""
     crossed_age: float | None = None
     """Since when the evidence has been on the other side of the threshold."""
     undone: int = 0
@@ -41,23 +39,20 @@ class Ending(Copyable):
         seasonal: Callable[[float], float],
     ) -> None:
         """The screen has passed readings from the age `since` on, its first after `last_age`."""
-        age, level = screen.level_age, screen.level
-        if not self.ended and level >= threshold + 0.1:
-            self.health, self.crossed_age = level, None
+        if not self.ended and screen.level >= threshold:
+            self.crossed_age = None
             return
         # After a long gap, waiting for a second opinion would take too much of the life.
         # After a middling one, the trend that foresaw the reading can be that second opinion.
-        gap, foreseen = since - last_age, screen.foreseen < threshold and not self.ended
+        age, gap = screen.level_age, since - last_age
+        foreseen = screen.foreseen < threshold and not self.ended
         alone = gap > _LONG_GAP * max(age, screen.youth) and (foreseen or gap > 3 * screen.lasting)
-        low, high = sorted((level, screen.recent[-1] if alone else median(screen.recent)))
-        doubt = _SURE * math.sqrt(screen.variance)
-        self.health = low - doubt if self.ended else high + doubt
-        beyond = (self.health - threshold) * (1 if self.ended else -1)
+        low, high = _health_range(screen, alone)
+        beyond = low - threshold if self.ended else threshold - high
         if beyond > _ROUNDING:
             # A winter ends no life, and a summer restores none.
             wave = seasonal(age)
-            wave = max(wave, 0.0) if self.ended else min(wave, 0.0)
-            self.health, beyond = self.health - wave, beyond - abs(wave)
+            beyond -= max(wave if self.ended else -wave, 0.0)
         margin = 2 * max(screen.noise - _QUIET_NOISE, 0.0)
         if beyond <= _ROUNDING + (margin if self.ended else 0.0):
             self.crossed_age = None
@@ -68,11 +63,12 @@ class Ending(Copyable):
             self.undone += self.ended
             self.ended, self.crossed_age = not self.ended, None
 
-    def has_ended_at(self, threshold: float, own_threshold: float) -> bool:
+    def has_ended_at(self, screen: Screen, wave: float, threshold: float, own: float) -> bool:
         """The verdict under another threshold. One that is next to the battery's own agrees."""
+        low, high = _health_range(screen, alone=True)
         if self.ended:
-            return min(self.health, own_threshold - _SAME_THRESHOLD) < threshold
-        return max(self.health, own_threshold + _SAME_THRESHOLD) < threshold
+            return min(low - max(wave, 0.0), own - _SAME_THRESHOLD) < threshold
+        return max(high - min(wave, 0.0), own + _SAME_THRESHOLD) < threshold
 
     def _wait(self, screen: Screen, clearance: float) -> float:
         """How long the evidence has to last, if it is this far beyond the noise."""
@@ -87,8 +83,8 @@ class Ending(Copyable):
         return screen.lasting * min(max(screen.noise / _USUAL_NOISE, 1.0), 6.0)
 
 
-@dataclass
-class Caution(Copyable):
+@dataclass(slots=True)
+class Caution:
     """A warning is up while p05 of the remaining life is under a limit, and fade was observed."""
 
     raised: bool = False
@@ -129,3 +125,10 @@ class Caution(Copyable):
         distance = (clears_at - soonest) if self.raised else (soonest - clears_at)
         least = (0.002 if self.raised else 0.0002) * age
         self.review_age = age + max(min(0.1 * age, 0.25 * distance), least)
+
+
+def _health_range(screen: Screen, alone: bool) -> tuple[float, float]:
+    """What the level and the last readings (or the last alone) leave open."""
+    readings = screen.recent[-1] if alone else median(screen.recent)
+    doubt = _SURE * math.sqrt(screen.variance)
+    return min(screen.level, readings) - doubt, max(screen.level, readings) + doubt

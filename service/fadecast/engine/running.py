@@ -1,16 +1,7 @@
-"""Small parts for what a battery remembers between readings."""
+"""Running statistics that the screens share."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Self
-
-
-class Copyable:
-    """State whose fields are all immutable, so that a copy at every reading costs little."""
-
-    def copy(self) -> Self:
-        twin = object.__new__(type(self))
-        twin.__dict__ = self.__dict__.copy()
-        return twin
+from typing import NamedTuple
 
 
 class Trend(NamedTuple):
