@@ -4,6 +4,7 @@ The fleet is simulated: a thousand batteries go through the daemon, and are copi
 """
 
 import json
+import os
 import random
 import sqlite3
 import threading
@@ -21,6 +22,7 @@ from tests.support.servers import DaemonProcess, Mosquitto, until
 _ORIGINALS = 1000
 _A_SECOND = 200  # from as many batteries outside the group
 _TURN_S = 3
+_CATCH_UP_S = 30
 _PATIENCE_S = 3600
 
 
@@ -54,26 +56,33 @@ class _Attempt(threading.Thread):
         self._served, self._peak_mb, self._started_at = daemon, 0.0, time.perf_counter()
         status, text = daemon.request("/api/v1/profiles", "POST", {"name": "all", "group": "all"})
         assert status == 202, text
-        self.seen = json.loads(text)
+        self.seen, self._cpu_s = json.loads(text), 0.0
         self.start()
 
     def run(self) -> None:
         while self.seen["state"] == "learning":
-            for children in Path(f"/proc/{self._served.process.pid}/task").glob("*/children"):
+            for process in Path("/proc").glob("[0-9]*"):
                 with suppress(OSError, IndexError):  # It has just ended.
-                    for child in children.read_text().split():
-                        status = Path(f"/proc/{child}/status").read_text()
-                        peak_kb = int(status.partition("VmHWM:")[2].split()[0])
-                        self._peak_mb = max(self._peak_mb, peak_kb * 1024 / 1e6)
+                    self._note(process)
             time.sleep(0.5)
             self.seen = json.loads(self._served.request("/api/v1/profiles/all")[1])
         self._seconds = time.perf_counter() - self._started_at
 
+    def _note(self, process: Path) -> None:
+        fields = (process / "stat").read_text().rpartition(")")[2].split()
+        if int(fields[1]) == self._served.process.pid:
+            peak_kb = int((process / "status").read_text().partition("VmHWM:")[2].split()[0])
+            self._peak_mb = peak_kb * 1024 / 1e6
+            self._cpu_s = (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
     def row(self, fleet: str) -> Row:
-        memory = (
-            f"{self._peak_mb:.0f} MB, beside the daemon's {peak_resident_mb(self._served):.0f} MB"
-        )
-        return [fleet, f"{self.seen['state']} after {self._seconds:.0f} s; {memory}"]
+        served_mb = peak_resident_mb(self._served)
+        return [
+            fleet,
+            f"{self.seen['state']} after {self._seconds:.0f} s; the fit took "
+            f"{self._cpu_s:.0f} s of CPU and {self._peak_mb:.0f} MB, "
+            f"and the daemon {served_mb:.0f} MB",
+        ]
 
 
 def _while_serving(daemon: DaemonProcess, sender: Sender, fleet: str) -> Iterator[Row]:
@@ -82,6 +91,9 @@ def _while_serving(daemon: DaemonProcess, sender: Sender, fleet: str) -> Iterato
     def next_readings() -> list[Message]:
         cycle = next(cycles)
         return [(name, {"cycle": cycle, "soh_percent": 100 - cycle / 500}) for name in probes]
+
+    def backlog() -> float:
+        return daemon.metric("fadecast_backlog")
 
     def waits_while(going_on: Callable[[], object]) -> list[float]:
         waits = []
@@ -98,13 +110,14 @@ def _while_serving(daemon: DaemonProcess, sender: Sender, fleet: str) -> Iterato
     phases["during the fit"] = waits_while(
         lambda: attempt.is_alive() and not attempt.seen["version"]
     )
-    started = time.perf_counter()
     phases["during adoption"] = waits_while(attempt.is_alive)
-    phases["until all are forecast again"] = waits_while(
-        lambda: daemon.metric("fadecast_backlog") > _A_SECOND
+    started, behind = time.monotonic(), backlog()
+    phases["while the fleet is forecast again"] = waits_while(
+        lambda: backlog() > _A_SECOND and time.monotonic() < started + _CATCH_UP_S
     )
+    rate = (behind - backlog()) / (time.monotonic() - started)
     yield attempt.row(fleet)
-    yield ["All of them forecast again", f"{time.perf_counter() - started:.0f} s after the fit"]
+    yield ["Forecast again meanwhile", f"{rate:.0f} batteries a second"]
     for when, waits in phases.items():
         middle_ms, p99_ms = 1e3 * median(waits), 1e3 * quantiles(waits, n=100)[-1]
         yield [
