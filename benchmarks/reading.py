@@ -1,9 +1,11 @@
 """Reading: CALCE's workbooks beside pandas, and each format at ten times its usual size.
 
     python -m benchmarks.reading [FOLDER_OF_ONE_CALCE_CELL]
+    python -m benchmarks.reading --gigabyte
 
 Without a folder it takes CS2_37 from FADECAST_TEST_DATA, or else simulated workbooks. Each read
-runs on one thread in a fresh process; its CPU time leaves out the imports.
+runs on one thread in a fresh process; its CPU time leaves out the imports. The second form
+reads simulated logs of 1 GB instead, with long rows and with short ones.
 """
 
 import gc
@@ -24,8 +26,9 @@ import pandas
 import python_calamine  # noqa: F401 - imported ahead, like pandas, so that neither is timed
 
 from benchmarks.markdown import print_table
-from fadecast_replay.reading import read_paths
-from tests.replay.reading import files
+from fadecast.cli import samples  # noqa: F401 - likewise
+from fadecast.cli.inputs import Inputs
+from tests.replay.reading import files, makers, monitors
 
 ROUNDS = 3
 _STEPS = 170  # with these a simulated cycle has about as many rows as one of CALCE's
@@ -38,7 +41,7 @@ class Cost(NamedTuple):
 
 
 def with_fadecast(path: Path) -> list[float]:
-    return [m.capacity_ah or 0 for each in read_paths([path]) for m in each.measurements]
+    return [m.capacity_ah or 0 for each in Inputs([path]).read() for m in each.measurements]
 
 
 def with_pandas(folder: Path) -> list[float]:
@@ -99,11 +102,73 @@ def nasa_mat(path: Path, cycles: int) -> Path:
     return files.write_nasa_mat(path, operations)
 
 
+def maccor_log(path: Path, cycles: int) -> Path:
+    return makers.maccor(path, makers.samples(fading(cycles), _STEPS))
+
+
+def home_assistant_history(path: Path, rows: int) -> Path:
+    """Ten packs, each heard hourly."""
+    history = (
+        (
+            f"sensor.pack{i % 10}_soh",
+            round(100 - 10 * i / rows, 2),
+            files.START + timedelta(hours=i // 10),
+        )
+        for i in range(rows)
+    )
+    return files.write_rows(path, [("entity_id", "state", "last_changed"), *history])
+
+
+def telemetry(path: Path, days: int) -> Path:
+    return files.write_rows(path, [monitors.TELEMETRY, *monitors.in_use(days)])
+
+
+def gigabyte_log(path: Path, header: str, row: Callable[[makers.Sample], str]) -> int:
+    """Returns its count of cycles."""
+    with path.open("w") as file:
+        file.write(f"{header}\n")
+        for sample in makers.samples([1.1] * 1_000_000, rows=2000):
+            file.write(row(sample))
+            if sample.step == 4 and file.tell() >= 1e9:
+                return int(sample.cycle)
+    raise AssertionError("the samples ran out")
+
+
+def read_gigabytes(scratch: Path) -> Iterator[list[str]]:
+    def arbin(s: makers.Sample) -> str:
+        counts = f"{s.point},{s.second},{s.time},{s.step_s},{s.step},{s.cycle}"
+        return (
+            f"{counts},{s.amps:.9f},{s.volts:.9f},{s.step_ah - s.drawn_ah:.9f},{s.drawn_ah:.9f}\n"
+        )
+
+    layouts = {
+        "Arbin CSV": (
+            "Data_Point,Test_Time(s),Date_Time,Step_Time(s),Step_Index,Cycle_Index,Current(A),"
+            "Voltage(V),Charge_Capacity(Ah),Discharge_Capacity(Ah)",
+            arbin,
+        ),
+        "Time, current and voltage": (
+            "time,current,voltage",
+            lambda s: f"{s.second},{s.amps},{s.volts}\n",
+        ),
+    }
+    yield ["Simulated log of 1 GB", "Cycles", "CPU time", "Memory"]
+    for title, (header, row) in layouts.items():
+        cycles = gigabyte_log(scratch / "log.csv", header, row)
+        read = cost(with_fadecast, scratch / "log.csv", rounds=1)
+        if len(read.capacities) != cycles or not np.allclose(read.capacities, 1.1, atol=1e-3):
+            sys.exit(f"{title} was misread")
+        yield [title, f"{cycles:,}", f"{read.seconds:.0f} s", f"{read.megabytes:.0f} MB"]
+
+
 SCALED = [
     ("Capacity table", "rows", 10_000, "table.csv", capacity_table),
     ("Folder of 100-row tables", "files", 600, "tables", folder_of_tables),
     ("Arbin CSV", "cycles", 50, "log.csv", arbin_log),
     ("Arbin workbook", "cycles", 50, "log.xlsx", arbin_log),
+    ("Maccor text", "cycles", 50, "log.txt", maccor_log),
+    ("Home Assistant's history", "rows", 20_000, "history.csv", home_assistant_history),
+    ("Telemetry, with its estimates", "days", 30, "van.csv", telemetry),
     ("NASA aging `.mat`", "cycles", 170, "B1.mat", nasa_mat),
 ]
 
@@ -146,5 +211,6 @@ def scale_up(scratch: Path) -> Iterator[list[str]]:
 if __name__ == "__main__":
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     with TemporaryDirectory() as folder:
-        print_table(compare_with_pandas(Path(folder)))
-        print_table(scale_up(Path(folder)))
+        tables = [read_gigabytes] if "--gigabyte" in sys.argv else [compare_with_pandas, scale_up]
+        for table in tables:
+            print_table(table(Path(folder)))

@@ -3,25 +3,13 @@
 import json
 import math
 import random
-from datetime import datetime, timedelta
 
 import pytest
 
 from fadecast.cli.inputs import Inputs
 from fadecast.cli.main import run
 from tests.replay.reading.files import write_rows
-
-HEADER = ("time", "current_a", "voltage_v", "soc_percent", "temperature_c")
-
-
-def in_use(days=4):
-    """A simulated 100 Ah pack, which is charged from 30% to 90% and then drained again."""
-    for minute in range(days * 1440):
-        since = minute % 1440
-        amps = 15.0 if since < 240 else -3.0
-        percent = 30 + since / 4 if since < 240 else 90 - (since - 240) / 20
-        time = datetime(2024, 3, 14) + timedelta(minutes=minute)
-        yield time, amps, round(48 + percent / 16 + amps / 100, 2), round(percent, 2), 21
+from tests.replay.reading.monitors import TELEMETRY, in_use
 
 
 @pytest.fixture
@@ -37,7 +25,7 @@ def read(capsys):
 @pytest.mark.parametrize(
     ("header", "row"),
     [
-        (HEADER, lambda *row: row),
+        (TELEMETRY, lambda *row: row),
         (
             ("Timestamp", "Battery Current (mA)", "Pack Voltage [V]", "SoC", "Cycles"),
             lambda time, amps, volts, soc, _: (
@@ -72,16 +60,16 @@ def test_sensors_series_are_joined(tmp_path, read):
 
 
 def test_a_device_that_reports_its_health_keeps_it(tmp_path, read):
-    path = write_rows(tmp_path / "a.csv", [(*HEADER, "SOH"), *((*s, 93) for s in in_use())])
+    path = write_rows(tmp_path / "a.csv", [(*TELEMETRY, "SOH"), *((*s, 93) for s in in_use())])
     assert [each["soh_percent"] for each in read(path)] == [93] * 4
 
 
 def test_a_log_that_gives_nothing_says_why(tmp_path, read):
-    path = write_rows(tmp_path / "a.csv", [HEADER, *in_use()])
+    path = write_rows(tmp_path / "a.csv", [TELEMETRY, *in_use()])
     assert "never emptied" in read(path, "--soc-is-counted", "--full-v", 53.5, "--empty-v", 44)
-    assert "--full-v" in read(write_rows(path, [HEADER[:3], *(s[:3] for s in in_use())]))
+    assert "--full-v" in read(write_rows(path, [TELEMETRY[:3], *(s[:3] for s in in_use())]))
     turned = [(time, -amps, *rest) for time, amps, *rest in in_use()]
-    assert "sign of the current is reversed" in read(write_rows(path, [HEADER, *turned]))
+    assert "sign of the current is reversed" in read(write_rows(path, [TELEMETRY, *turned]))
 
 
 def test_hard_random_loads_are_not_taken_for_capacities(tmp_path, read):
@@ -89,14 +77,16 @@ def test_hard_random_loads_are_not_taken_for_capacities(tmp_path, read):
     for _ in range(6):
         rows += [(2.0, 3.7 + i / 40) for i in range(20)]
         rows += [(-draws.uniform(0.5, 5), 4.0 - 0.8 * i / 19) for i in range(20)]
-    path = write_rows(tmp_path / "a.csv", [HEADER[:3], *((60 * i, *r) for i, r in enumerate(rows))])
+    path = write_rows(
+        tmp_path / "a.csv", [TELEMETRY[:3], *((60 * i, *r) for i, r in enumerate(rows))]
+    )
     assert "gives no capacity" in read(path)
     assert "gives no capacity" in read(path, "--full-v", 4.15, "--empty-v", 3.2)
 
 
 def test_the_samples_themselves_can_be_had(tmp_path):
     rows = [(name, *s[:4]) for name in "ab" for s in in_use(2)]
-    path = write_rows(tmp_path / "fleet.csv", [("battery", *HEADER[:4]), *rows])
+    path = write_rows(tmp_path / "fleet.csv", [("battery", *TELEMETRY[:4]), *rows])
     (a, samples), (b, _) = Inputs([path], until=1).samples()
     assert (a, b, len(list(samples))) == ("a", "b", 1441)
     first = next(iter(samples))

@@ -188,6 +188,18 @@ WRITERS = {
     "restarting.csv": plain(
         "Step,Time,Current,Voltage", lambda s: (s.step, clock(s.step_s), s.amps, s.volts)
     ),
+    "minutes.csv": plain(
+        "Rec,Test Time,Capacity,Current,Voltage,MD",
+        lambda s: (s.point, s.second / 60, s.step_ah, abs(s.amps), s.volts, s.state),
+    ),
+    "serial.csv": plain("time,amps,volts", lambda s: (44000 + s.second / 86400, s.amps, s.volts)),
+    "formatted.csv": plain(
+        "Time,Current,Voltage",
+        lambda s: (s.time, f"{s.amps} A" if s.point % 2 else f"{1000 * s.amps:.0f} mA", s.volts),
+    ),
+    "thousands.csv": plain(
+        "Time (s),Current (mA),Voltage (V)", lambda s: (s.second, f"{1000 * s.amps:,.0f}", s.volts)
+    ),
     "counter.csv": plain(
         "cycle,time,current,voltage,capacity",
         lambda s: (s.cycle, s.second, s.amps, s.volts, s.step_ah),

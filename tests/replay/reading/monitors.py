@@ -7,6 +7,7 @@ from tests.replay.reading.files import write, write_rows
 DAYS = [datetime(2024, 1, 14, 8) + timedelta(30 * i) for i in range(12)]
 PACKS = {"pack_a": [99 - i / 4 for i in range(12)], "pack_b": [82 - i / 4 for i in range(12)]}
 LEVELS = [88, 93, 81, 40, 66, 97, 35, 52, 71, 44, 58, 39]
+TELEMETRY = ("time", "current_a", "voltage_v", "soc_percent", "temperature_c")
 FULL_MWH = [52_000 - 170 * i for i in range(12)]
 
 
@@ -46,3 +47,13 @@ def windows_report(path):
     head = "<tr><td>PERIOD</td><td>FULL CHARGE CAPACITY</td><td>DESIGN CAPACITY</td></tr>"
     page = f"<!DOCTYPE html>\n<html><h1>Battery report</h1><table>{usage}</table>\n"
     return write(path, f"{page}<table><thead>{head}</thead>{history}</table></html>", "utf-8-sig")
+
+
+def in_use(days=4):
+    """A simulated 100 Ah pack, which is charged from 30% to 90% and then drained again."""
+    for minute in range(days * 1440):
+        since = minute % 1440
+        amps = 15.0 if since < 240 else -3.0
+        percent = 30 + since / 4 if since < 240 else 90 - (since - 240) / 20
+        time = datetime(2024, 3, 14) + timedelta(minutes=minute)
+        yield time, amps, round(48 + percent / 16 + amps / 100, 2), round(percent, 2), 21

@@ -82,6 +82,11 @@ def test_a_log_of_discharges_alone(tmp_path):
     assert found(bare(tmp_path / "a.csv", log)) == EXPECTED
 
 
+def test_noise_at_rest_is_no_discharge(tmp_path):
+    log = [s._replace(amps=s.amps - 0.002) for s in samples()]
+    assert dict(found(bare(tmp_path / "a.csv", log))) == pytest.approx(dict(EXPECTED), abs=0.003)
+
+
 def test_a_current_without_a_sign_needs_a_state(tmp_path):
     log = [s._replace(amps=abs(s.amps)) for s in samples()]
     assert "the current has no sign" in refusal(bare(tmp_path / "a.csv", log))

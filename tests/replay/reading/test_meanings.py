@@ -135,6 +135,25 @@ def test_two_cells_are_not_made_one_by_a_median(table):
     assert "cycle 1 has another capacity" in refusal(unnamed)
 
 
+def test_packs_that_take_turns_are_not_read_as_one(monthly):
+    path = monthly(
+        "Where,SOH", ["north", "south"] * 6, [h - i % 2 * 5 for i, h in enumerate(HEALTH)]
+    )
+    assert "with 'Where'; give --battery-column 2" in refusal(path)
+
+
+def test_a_mild_swing_is_a_charge_level_too(monthly):
+    levels = [95, 88, 99, 84, 91, 100, 80, 97, 86, 93, 82, 90]
+    assert "swings" in refusal(monthly("Capacity (Ah)", levels))
+    milder = [97 + level / 2 for level in levels]
+    assert measured(monthly("Capacity (Ah),SOH", milder, HEALTH), "soh_percent") == HEALTH
+
+
+def test_a_row_of_totals_is_no_reading(table):
+    path = table("Date,Cycles,Capacity\n2024-01-13,1,2\n2024-01-14,2,1.9\nTotal,3,3.9\n")
+    assert points(path) == {"cell": [(1, 2), (2, 1.9)]}
+
+
 def test_a_tables_voltages_show_its_partial_cycles(table):
     rows = "1,3.0,2.5\n2,1.8,3.45\n3,1.8,3.45\n4,1.8,3.45\n5,2.98,2.5\n"
     assert points(table("cycle,capacity,Min Voltage (V)\n" + rows)) == {"cell": [(1, 3), (5, 2.98)]}

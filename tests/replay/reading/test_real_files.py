@@ -118,3 +118,30 @@ def test_the_capacity_tables_read_exactly(data, family):
     assert {each.battery for each in found} == {file.stem for file in folder.iterdir()}
     for recording in found:
         assert_matches(recording, folder / f"{recording.battery}.csv", within=0)
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "first", "last"),
+    [
+        ("maccor_signed.txt.gz", 23, 3.987, 3.884),
+        ("maccor_unsigned.txt.gz", 4, 4.544, 3.543),
+        ("neware_layers.csv.gz", 20, 0.331, 0.263),
+        ("biologic.csv.gz", 2, 2.325, 2.327),
+        ("arbin_statistics.csv.gz", 953, 2.452, 2.100),
+    ],
+)
+def test_each_makers_export(data, name, count, first, last):
+    (recording,) = read_paths([data / "raw/cyclers" / name])
+    capacities = [round(each.capacity_ah, 3) for each in recording.measurements]
+    assert (len(capacities), capacities[0], capacities[-1]) == (count, first, last)
+
+
+def test_nasas_cycles_give_their_signals(data):
+    (recording,) = read_paths([data / "raw/nasa_aging/B0047.mat"])
+    last = recording.measurements[-1].signals
+    assert 3.0 < last["mean_discharge_voltage_v"] < 3.7
+    assert 4 < last["temperature_c"] < 20  # its chamber was at 4 degrees
+    assert last["discharge_curve_change_ah"] > 0.01
+    assert last["charge_time_s"] > 3600
+    ohms = [each.signals.get("resistance_ohm") for each in recording.measurements]
+    assert 0.1 < next(filter(None, ohms)) < 0.4

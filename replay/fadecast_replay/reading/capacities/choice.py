@@ -17,6 +17,8 @@ from fadecast_replay.reading.notes import Notes
 _MOST_HEALTH = 1.5
 _LEAST_OF_DESIGN = 0.02
 _SAME_LEVEL = 0.15
+_RESTLESS = 0.03
+_LEVEL_RISE = 0.85
 _SAME_VALUE = 0.005
 _GROWS = "only grows, as a running total does"
 _RATINGS = {AH: "rated_ah", WH: "rated_wh"}
@@ -27,7 +29,7 @@ log = Notes(__name__)
 
 
 class ImplausibleError(FadecastError):
-    """No column's values can be a capacity."""
+    """No column's values can be taken as a capacity."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,10 @@ class Reading:
     def is_flat(self) -> bool:
         return plausibility.is_flat(list(self.values.values()))
 
+    @property
+    def zigzag(self) -> float:
+        return plausibility.zigzag(list(self.values.values()))
+
     def beside(self, other: "Reading") -> tuple[list[float], list[float]]:
         rows = [row for row in self.values if row in other.values]
         return [self.values[row] for row in rows], [other.values[row] for row in rows]
@@ -85,6 +91,9 @@ class Choice:
         taken = self._best(readings)
         self.unit = taken.of.amounts.unit
         self.fields = {taken.field: taken.values}
+        if taken.field == PERCENT and not taken.of.is_trusted:  # such as 255 for unknown
+            most = 100 * _MOST_HEALTH
+            self.fields[PERCENT] = {row: v for row, v in taken.values.items() if v <= most}
         self.titles = {taken.field: taken.of.title}
         self._add_percentages(taken, readings)
         self._add_design(taken)
@@ -101,7 +110,7 @@ class Choice:
             return sound
         for each in readings:
             if faults[each] == _GROWS and (steps := self._steps(each)):
-                self._left.append("the steps of a running total")
+                self._left.append("it is a running total, whose steps are the capacities")
                 return [steps]
         causes = " and ".join(f"{each} {faults[each]}" for each in readings[:4])
         raise ImplausibleError(
@@ -113,12 +122,9 @@ class Choice:
         if reading.of.is_trusted:
             return None
         values = list(reading.values.values())
-        # A cell in a laboratory has long stretches of poor cycles, but not one after every few.
-        per_cycle = self._cycles and len({self._cycles[row] for row in reading.values})
-        rises = max(2, len(values) / 12) if per_cycle == len(values) else 2
-        if plausibility.swings(values, rises) or (
-            reading.of.role == "level" and not per_cycle and plausibility.rises(values, 0.9)
-        ):
+        cycles = {self._cycles[row] for row in reading.values} if self._cycles else ()
+        may_be_level = reading.of.role == "level" and plausibility.rises(values, _LEVEL_RISE)
+        if may_be_level or plausibility.swings(values, per_cycle=len(cycles) == len(values)):
             return "swings up and down, as a charge level or a counter does"
         if plausibility.only_grows(values):
             return _GROWS
@@ -151,9 +157,15 @@ class Choice:
         if best.is_flat and moving:
             self._left.append(f"{best.of.title!r} never moves")
             return self._only(moving)
-        if moving and all(self._disagree(best, health) for health in moving):
+        steadiest = min(healths, key=lambda each: each.zigzag)
+        if best.zigzag > max(_RESTLESS, 3 * steadiest.zigzag):
+            self._left.append(f"{best.of.title!r} goes up and down beside it")
+            return steadiest
+        # A health that stays at 100 is often one that the device does not measure.
+        telling = moving or [each for each in healths if set(each.values.values()) != {100}]
+        if telling and all(self._disagree(best, health) for health in telling):
             raise FadecastError(
-                f"{self._label} is ambiguous: {best} and {moving[0]} disagree on the health; "
+                f"{self._label} is ambiguous: {best} and {telling[0]} disagree on the health; "
                 "give --capacity-column with the title or the number of the one to believe"
             )
         if best.field == UNKNOWN and not self._design_of(best):
@@ -180,7 +192,7 @@ class Choice:
             by_design = 100 * median(amounts) / median(design.values.values())
             if abs(by_design / median(percentages) - 1) > _SAME_LEVEL:
                 return True
-        return plausibility.fade_apart(amounts, percentages)
+        return not health.is_flat and plausibility.fade_apart(amounts, percentages)
 
     def _add_percentages(self, taken: Reading, readings: list[Reading]) -> None:
         """Some rows may have nothing else: under our own title, or marked with a percent sign."""
@@ -217,7 +229,7 @@ class Choice:
                 )
                 design = None
         if taken.field == UNKNOWN and not design:
-            raise FadecastError(
+            raise ImplausibleError(
                 f"{self._label}: {taken.of.title!r} names no unit, and values such as "
                 f"{median(taken.values.values()):g} are ambiguous; give --capacity-unit Ah, mAh, "
                 "Wh or percent"
@@ -228,7 +240,7 @@ class Choice:
             health_of = {row: round(100 * v / rated[row], 6) for row, v in taken.values.items()}
             self.fields, self.unit = {PERCENT: health_of}, "percent"
             self.titles = {PERCENT: f"{taken.of.title} / {design.of.title}"}
-            self._left.append(f"a share of {design.of.title!r}; --capacity-unit gives its unit")
+            self._left.append(f"it gives a health over {design.of.title!r}, whatever their unit")
         elif design.field in _RATINGS:
             self.fields[_RATINGS[design.field]] = rated
             self.titles[_RATINGS[design.field]] = design.of.title

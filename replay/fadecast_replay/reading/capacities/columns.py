@@ -28,6 +28,7 @@ from fadecast_replay.reading.tables.table import Table
 Ages = dict[str, Sequence[Any]]
 
 _DISCHARGE = re.compile(r"discharg|dchg")
+_SUMS = {"total", "totals", "grand total", "sum", "average", "mean", "summe", "gesamt"}
 _WHOLE_IS_USELESS_BELOW = 10
 
 log = Notes(__name__)
@@ -53,6 +54,10 @@ def no_such_column(label: str, header: Header, what: str, name: str) -> str:
         f"{label} has no single column {name!r}; give --{what}-column the title or "
         f"the number of one of {header.listed()}"
     )
+
+
+def is_sum(cell: object) -> bool:
+    return isinstance(cell, str) and cell.casefold().strip(": ") in _SUMS
 
 
 class Columns:
@@ -148,11 +153,26 @@ class Columns:
             is_as_read(self._header) or title in (AH, WH) or _DISCHARGE.search(title.casefold())
         )
 
+    def lacks_unit(self, title: str) -> bool:
+        cells = self.table.cells(self._header.titles.index(title))
+        named = parse_title(title).unit in AMP_HOURS or self.table.options.capacity_unit
+        return not named and not any(cell_text(cell).lower().endswith("ah") for cell in cells)
+
     def with_text(self, rows: list[int]) -> list[int]:
         """Those that hold something in the place of a capacity."""
         columns = [self.table.cells(i) for i, role in enumerate(self._roles) if role in READINGS]
         filled = [row for row in rows if any(cell_text(cells[row]) for cells in columns)]
         return filled if len(columns) == 1 else []
+
+    def rows_of_sums(self) -> set[int]:
+        """The word may stand in the place of a name or of an age."""
+        columns = [i for i, role in enumerate(self._roles) if role in {"battery", "label", *AGES}]
+        named = [i for i in (self._battery, self._age) if i is not None]
+        found: set[int] = set()
+        for cells in map(self.table.cells, {*columns, *named}):
+            if words := set(filter(is_sum, set(cells))):
+                found |= {row for row, cell in enumerate(cells) if cell in words}
+        return found
 
     def rows_of_other_steps(self) -> set[int]:
         """Where charges and discharges take turns down one column."""

@@ -9,12 +9,21 @@ _MOST_JUDGED = 3000
 _SWING = 0.8  # of the top: a fall below this and a rise from it
 _LOW = 0.85  # of what the battery holds later on
 _LOW_SHARE = 0.3
+_ZIGZAG = 0.08
+_LEAST_STEPS = 7
+_CYCLES_A_RISE = 12
 _FLAT = 1e-4
 _SAME_FADE = 0.05
 
 
-def swings(values: Sequence[float], least_rises: float = 2) -> bool:
-    """A capacity may dip, and step up with a new pack. A charge level keeps rising again."""
+def swings(values: Sequence[float], per_cycle: bool = False) -> bool:
+    """A capacity may dip, and step up with a new pack. A charge level keeps rising again.
+
+    A cell in a laboratory may have long stretches of poor cycles, so there it takes more rises.
+    """
+    if not per_cycle and zigzag(values) > _ZIGZAG:
+        return True
+    least_rises = max(2, len(values) / _CYCLES_A_RISE if per_cycle else 0)
     stride = 1 + len(values) // _MOST_JUDGED
     values = values[::stride]
     later: list[float] = []
@@ -23,6 +32,14 @@ def swings(values: Sequence[float], least_rises: float = 2) -> bool:
         low += bool(later) and value < _LOW * later[len(later) * 9 // 10]
         insort(later, value)
     return low >= _LOW_SHARE * len(values) and rises(values) >= max(1, least_rises / stride)
+
+
+def zigzag(values: Sequence[float]) -> float:
+    """The usual step between neighbours, as a share. It is 0 unless many steps lead up."""
+    steps = [2 * (b - a) / (a + b) for a, b in pairwise(values[:_MOST_JUDGED])]
+    if len(steps) < _LEAST_STEPS or 3 * sum(step > 0 for step in steps) < len(steps):
+        return 0.0
+    return median(map(abs, steps))
 
 
 def rises(values: Sequence[float], depth: float = _SWING) -> int:

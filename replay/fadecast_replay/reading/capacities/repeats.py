@@ -7,12 +7,14 @@ from typing import Any
 
 from fadecast.errors import FadecastError
 from fadecast_replay.reading.capacities.amounts import AH, PERCENT, WH
+from fadecast_replay.reading.capacities.plausibility import zigzag
 from fadecast_replay.reading.tables.header import cell_text
-from fadecast_replay.reading.tables.table import Table
+from fadecast_replay.reading.tables.table import Table, is_numeric
 
 Fields = dict[str, Any]
 
 _SAME_READING = 0.05
+_MAY_TAKE_TURNS = 0.01
 _LATEST = ("cycle", "day", "time")
 
 
@@ -52,6 +54,31 @@ def one_for_each_age(
                 "or choose another --age-column"
             )
     return [_median_of([rows[row] for row in each]) for each in groups], copies
+
+
+def check_one_battery(table: Table, amounts: dict[int, float]) -> None:
+    """Refuses readings that zigzag only because some column's batteries take turns."""
+    if zigzag(list(amounts.values())) < _MAY_TAKE_TURNS:
+        return
+    table.load(range(len(table.header.titles)))
+    for column, title in enumerate(table.header.titles):
+        cells, by_name = table.cells(column), dict[object, list[float]]()
+        for row, amount in amounts.items():
+            by_name.setdefault(cells[row], []).append(amount)
+        is_text = not any(map(is_numeric, by_name))
+        if (
+            is_text
+            and 2 <= len(by_name) <= len(amounts) / 3
+            and 3 * _step(by_name.values()) < _step([amounts.values()])
+        ):
+            raise FadecastError(
+                f"{table.label}: its capacities go up and down with {title!r}; give "
+                f"--battery-column {column + 1}, or delete that column if it is all one battery"
+            )
+
+
+def _step(runs: Iterable[Iterable[float]]) -> float:
+    return median(abs(b - a) for run in runs for a, b in pairwise(run))
 
 
 def _amount(fields: Fields) -> float:

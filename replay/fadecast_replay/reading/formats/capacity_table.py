@@ -20,7 +20,7 @@ from fadecast_replay.reading.capacities.choice import (
     reading_of,
 )
 from fadecast_replay.reading.capacities.columns import Ages, Columns, named_column, no_such_column
-from fadecast_replay.reading.capacities.repeats import Fields, one_for_each_age
+from fadecast_replay.reading.capacities.repeats import Fields, check_one_battery, one_for_each_age
 from fadecast_replay.reading.capacities.roles import AGES, READINGS, roles_of
 from fadecast_replay.reading.findings import Origin, Series
 from fadecast_replay.reading.notes import Notes
@@ -33,7 +33,6 @@ from fadecast_replay.reading.whole import Depth, whole_ones
 _NO_CAPACITY = "the capacity is missing or no number above zero"
 _NOTES_LISTED = 5
 _LARGEST_SIGNAL = 1e100
-_SUMMARIES = {"total", "totals", "grand total", "sum", "average", "mean", "summe", "gesamt"}
 
 log = Notes(__name__)
 
@@ -70,6 +69,8 @@ def not_recognised(grid: Grid, options: ReadOptions) -> FadecastError:
         return NotBatteryDataError(
             f"{grid.label} has no {lacking[0]} column among {header.listed()}; "
             f"name one with --{lacking[0]}-column"
+            + ", or give --capacity-unit if each is a battery"
+            * (lacking == ["capacity"])
         )
     return NotBatteryDataError(
         f"{grid.label} has no header that names an age and a capacity; add one such as "
@@ -128,6 +129,7 @@ class _Rows:
     def by_battery(self, names: list[str] | None, default: str) -> dict[str, list[int]]:
         rows_of: dict[str, list[int]] = defaultdict(list)
         other_steps = self._columns.rows_of_other_steps()
+        summaries = self._columns.rows_of_sums()
         filled = zip(
             *(map(is_amount, each.amounts.values) for each in self._candidates), strict=True
         )
@@ -138,7 +140,7 @@ class _Rows:
                 self._passed_over[_NO_CAPACITY].append(row)
             elif names and not names[row]:
                 self._passed_over["no battery is named"].append(row)
-            elif names and names[row].casefold().rstrip(":") in _SUMMARIES:
+            elif row in summaries:
                 self._passed_over["other rows are summed up"].append(row)
             else:
                 rows_of[names[row] if names else default].append(row)
@@ -152,13 +154,18 @@ class _Rows:
         cycles = self._ages["cycle"] if field == "cycle" else None
         if cycles and self._voltages and not (own := self._whole(own)):
             return None
-        label = f"{table.label}, battery {name}," if named_inside else table.label
+        if not cycles:
+            amounts = self._candidates[0].amounts.values
+            check_one_battery(table, {row: amounts[row] for row in own if is_amount(amounts[row])})
+        label = f"{table.label} ({name})" if named_inside else table.label
         # As a series of its own, a design capacity is in other rows than the capacities.
         design_rows = list(range(len(table.lines))) if self._is_part else own
         designs = list(filter(None, (reading_of(each, design_rows) for each in self._designs)))
         choice = Choice(label, self._candidates, designs, own, cycles)
         if choice.note:
             self._notes[choice.note] = None
+        if self._is_part and choice.unit == "Ah" and self._columns.lacks_unit(choice.titles[AH]):
+            self._notes[f"read {choice.titles[AH]!r} as Ah; --capacity-unit says otherwise"] = None
         rows = self._fields(own, choice)
         by_date = field == "time" and self._columns.is_gauge(choice.titles)
         readings, copies = one_for_each_age(table, rows, field, by_date)

@@ -5,6 +5,7 @@ A series' name says whose it is and what it holds. Each battery's series become 
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from fadecast.errors import FadecastError
 from fadecast_replay.reading import limits
 from fadecast_replay.reading.capacities.amounts import is_unit
 from fadecast_replay.reading.capacities.choice import ImplausibleError
-from fadecast_replay.reading.capacities.columns import Columns, named_column
+from fadecast_replay.reading.capacities.columns import Columns, is_sum, named_column
 from fadecast_replay.reading.capacities.roles import AGES, READINGS, Role, role_of, roles_of
 from fadecast_replay.reading.findings import Series
 from fadecast_replay.reading.formats.capacity_table import read_batteries
@@ -142,7 +143,11 @@ def _is_long(header: Header) -> bool:
 
 
 def _owner(title: str) -> str:
-    return "_".join(re.findall(r"[^\W_]+(?:[.-][^\W_]+)*", _QUANTITY.sub(" ", title)))
+    return "_".join(
+        re.findall(
+            r"[^\W_]+(?:[.-][^\W_]+)*", _QUANTITY.sub(" ", unicodedata.normalize("NFC", title))
+        )
+    )
 
 
 def _owners(header: Header) -> set[str]:
@@ -204,7 +209,9 @@ def _taken_by_value(table: Table, series: list[_Series]) -> list[_Series]:
     numbers = [sorted(_numbers(each)) for each in bare]
     bare = [each for each, own in zip(bare, numbers, strict=True) if own]
     tops = [own[len(own) * 9 // 10] for own in numbers if own]
-    if not tops or not all(_LIKE_HEALTH[0] <= top <= _LIKE_HEALTH[1] for top in tops):
+    if not tops or not (
+        _LIKE_HEALTH[0] <= max(tops) <= _LIKE_HEALTH[1] and min(tops) > max(tops) / 2
+    ):
         return []
     log.warning(
         "%s: the series do not say what they hold, and are read as health in percent; "
@@ -217,7 +224,8 @@ def _taken_by_value(table: Table, series: list[_Series]) -> list[_Series]:
 def _is_bare(title: str) -> bool:
     parsed = parse_title(title)
     in_volts = re.search(r"[(\[/] ?(m?[VAW]|°?[CF])[)\]]?$", title)
-    return bool(title) and not in_volts and not _OTHER_QUANTITY.search(" ".join(parsed.words))
+    is_other = in_volts or is_sum(title) or _OTHER_QUANTITY.search(" ".join(parsed.words))
+    return bool(title) and not is_other
 
 
 def _names_energy_or_charge(series: _Series) -> bool:

@@ -36,7 +36,8 @@ def _is_log(found: set[str]) -> bool:
     timed = not found.isdisjoint({*makers.TIMES, "elapsed", "clock"})
     if "amps" not in found:
         return False
-    return {"volts", "drawn", "cycle"} <= found or (timed and bool({"volts", "soc"} & found))
+    counted = {"volts", "cycle"} <= found and bool({"drawn", "moved"} & found)
+    return counted or (timed and bool({"volts", "soc"} & found))
 
 
 def read(table: Table) -> Sequence[Finding] | None:
@@ -61,12 +62,17 @@ def read(table: Table) -> Sequence[Finding] | None:
     return cycling.runs_of(layout, finders)
 
 
+def _has_steps(layout: "Layout") -> bool:
+    found = layout.columns.keys() | layout.candidates.keys() & {"step_time"}
+    is_marked = layout.counts_total_time or layout.holds_current
+    return is_marked or bool(found & {"step", "step_time", "point"})
+
+
 def _has_testers_columns(layout: "Layout") -> bool:
     """A battery's own electronics may count cycles and charge too, but no steps of a test."""
-    found = layout.columns.keys() | layout.candidates.keys() & {"step_time"}
-    if layout.counts_total_time or layout.holds_current or found & {"step", "step_time", "point"}:
-        return True
-    return "soc" not in found and "cycle" in found and bool(found & {"drawn", "moved"})
+    found = layout.columns.keys()
+    counts = "soc" not in found and "cycle" in found and bool(found & {"drawn", "moved"})
+    return counts or _has_steps(layout)
 
 
 def _is_in_use(layout: "Layout") -> bool:
@@ -87,7 +93,7 @@ def _holds_capacities(layout: "Layout") -> bool:
         cycles = zip(*map(first.cells, (layout.columns["cycle"], *layout.any_names)), strict=True)
         if len(set(cycles)) == len(first.lines):
             return True
-    if _has_testers_columns(layout) and (layout.has_time or not options.capacity_column):
+    if _has_steps(layout) and (layout.has_time or not options.capacity_column):
         return False
     if named_column(header, options.capacity_column) is not None:
         return True
@@ -105,7 +111,9 @@ def _holds_capacities(layout: "Layout") -> bool:
 def _is_steady(numbers: list[float]) -> bool:
     """A counter starts from zero, and a charge level goes up and down by small steps."""
     values = list(filter(math.isfinite, numbers))
-    if not values or sorted(values)[len(values) // 20] <= 0.6 * max(values) or swings(values):
+    if not values or sorted(values)[len(values) // 20] <= 0.6 * max(values):
+        return False
+    if swings([each for each in values if each > 0] or [1]):
         return False
     changes = [b - a for a, b in pairwise(values)]
     climbs = sum(

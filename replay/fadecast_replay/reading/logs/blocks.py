@@ -27,6 +27,7 @@ _HIGHEST_VOLTS = 1500  # more, and no unit, is in mV
 _FIELDS = {"clock": "time", "elapsed": "test_time", "cycle": "cycle", "amps": "current_a"}
 _FIELDS |= {"volts": "voltage_v", "soc": "soc_percent", "temperature": "temperature_c"}
 _FIELDS |= {"drawn": "capacity_ah", "moved": "capacity_ah", "resistance": "resistance_ohm"}
+_NUMBER_AND_UNIT = re.compile(r"(?i)\s*[-+]?[\d.,]+ ?([mµ]?[av]|m?ah|%|°[cf]|m?s|min|h)\s*")
 _DISCHARGING = re.compile(r"(?i)^d$|dis_?ch|dch|\bdis\b|entlad|放电")
 _CHARGING = re.compile(r"(?i)^c$|charg|chg|^cha$|laden|充电")
 
@@ -66,7 +67,7 @@ class Layout:
         """From the title, or else from the cells."""
         if quantity not in self.columns:
             return None
-        written = _unit_after(str(self._example(self.columns[quantity]))) or ""
+        written = _unit_after(self._example(self.columns[quantity]))
         return makers.title_of(f"{self.titles[quantity]} {written}").unit
 
     @cached_property
@@ -131,20 +132,23 @@ class Layout:
         if quantity == "elapsed" and clocks.is_duration(example):
             return np.array(list(map(clocks.duration, cells)))
         factor, offset = self._conversions[quantity]
-        if isinstance(example, str) and (unit := _unit_after(example)):
-            cells = [cell.removesuffix(unit) if isinstance(cell, str) else cell for cell in cells]
-            factor, offset = makers.conversion(quantity, f"{self.titles[quantity]} ({unit})")
-        is_large = quantity in ("point", "cycle") or (self.holds_current and factor < 1)
+        if _unit_after(example):
+            # Each row may have another.
+            units = list(map(_unit_after, cells))
+            cells = [
+                str(c).strip().removesuffix(u) if u else c
+                for c, u in zip(cells, units, strict=True)
+            ]
+            of = {u: makers.conversion_of_unit(quantity, u) or (factor, offset) for u in set(units)}
+            factor, offset = np.array([of[unit] for unit in units]).T
+        is_large = quantity in ("point", "cycle") or self.unit(quantity) in ("mv", "ma")
         numbers = np.array(part.numbers(column, is_large, cells))
         numbers[~(np.abs(numbers) < _LARGEST_VALUE)] = np.nan
-        return numbers if (factor, offset) == (1, 0) else numbers * factor + offset
+        return numbers * factor + offset
 
     @cached_property
     def _conversions(self) -> dict[str, tuple[float, float]]:
-        found = {
-            name: makers.conversion("time" if name == "elapsed" else name, title)
-            for name, title in self.titles.items()
-        }
+        found = {name: makers.conversion(name, title) for name, title in self.titles.items()}
         if self.holds_current and not self.unit("elapsed"):
             found["elapsed"] = (60.0, 0.0)
         if "volts" in found and not self.unit("volts"):
@@ -183,11 +187,11 @@ class Layout:
         return self.table.options.date_order or clocks.date_order(self.table.label, dates)
 
     def _find_times(self) -> None:
-        titles, spans = self.table.header.titles, []
+        spans = []
         for kind in makers.TIMES:
             for column in self.candidates.get(kind, ()):
                 example = self._example(column)
-                if kind == "time" and example != "" and clocks.is_date(example, titles[column]):
+                if kind == "time" and example != "" and self._holds_dates(column):
                     self.columns.setdefault("clock", column)
                 elif example != "":
                     spans.append((kind, column))
@@ -199,7 +203,7 @@ class Layout:
             example = self._example(column)
             # Beside a calendar, a time that may start again with each step is of no use.
             wanted = kind == "test_time" or clock is None or self._only_rises(column)
-            readable = is_numeric(example) or clocks.is_duration(example)
+            readable = is_numeric(example) or clocks.is_duration(example) or _unit_after(example)
             if (
                 wanted
                 and readable
@@ -207,6 +211,11 @@ class Layout:
                 and (kind != "step_time" or clock is None)
             ):
                 self.columns.setdefault("elapsed", column)
+
+    def _holds_dates(self, column: int) -> bool:
+        example, title = self._example(column), self.table.header.titles[column]
+        steps = np.abs(np.diff(self.first.numbers(column))) if clocks.is_number(example) else []
+        return clocks.is_date(example, title, float(np.median(steps)) if len(steps) else 0)
 
     def _only_rises(self, column: int) -> bool:
         if "step" in self.columns or "state" in self.columns:
@@ -237,9 +246,9 @@ def _may_be_names(cells: Sequence[object]) -> bool:
     return 4 * len(names) <= len(cells) and not any(re.fullmatch(r"-?\d+[.,]\d+", n) for n in names)
 
 
-def _unit_after(cell: str) -> str | None:
-    found = re.fullmatch(r"\s*[-+]?[\d.,]+ ?(m?[AV]|m?Ah|%|°[CF])", cell)
-    return found[1] if found else None
+def _unit_after(cell: object) -> str:
+    found = _NUMBER_AND_UNIT.fullmatch(cell) if isinstance(cell, str) else None
+    return found[1] if found else ""
 
 
 @lru_cache(maxsize=256)

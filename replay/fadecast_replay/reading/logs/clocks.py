@@ -17,6 +17,7 @@ _DURATION = re.compile(
 _WITHIN_HOUR = re.compile(r"(.{0,40}?\d):([0-5]\d)(?::([0-6]\d(?:[.,]\d+)?))?(.{0,20})", re.ASCII)
 _TWO_ORDERS = re.compile(r"\s*\d\d?[-./ ]\d\d?[-./ ]")
 _NUMBER = re.compile(r"\s*[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?\s*")
+_CREEPS = 0.05
 _EPOCH = datetime(1970, 1, 1)
 _SPREADSHEET_ZERO = datetime(1899, 12, 31)
 _ORDERS: tuple[DateOrder, ...] = ("mdy", "dmy", "ymd")
@@ -24,10 +25,10 @@ _ORDERS: tuple[DateOrder, ...] = ("mdy", "dmy", "ymd")
 log = Notes(__name__)
 
 
-def is_date(cell: object, title: str) -> bool:
-    """Under `Time`, 45000 is more likely seconds than a spreadsheet's day."""
+def is_date(cell: object, title: str, usual_step: float) -> bool:
+    """Under `Time`, 45000 is more likely seconds than a spreadsheet's day, unless it creeps."""
     if is_spreadsheet_day(cell):
-        return bool(re.search("(?i)dat|stamp", title))
+        return bool(re.search("(?i)dat|stamp", title)) or 0 < usual_step < _CREEPS
     if isinstance(cell, datetime):
         return cell.year > 1901
     return any(times[0] for times in readings_of([cell], None).values())

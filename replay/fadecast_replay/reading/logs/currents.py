@@ -61,16 +61,20 @@ def log_of(block: Block, layout: Layout) -> Log:
     volts = block["volts"]
     integrated = _integrated(amps, volts, hours, layout.holds_current)
     if counter is not None:
-        first_second = block["elapsed"][0] if "elapsed" in block else 0.0
-        counted = _rises(counter, amps[0], first_second)
-        scale = 1.0 if layout.unit("drawn") else _scale(counted, integrated, layout) or 1.0
-        return Log(hours, amps, volts, counted * scale, integrated, is_reversed)
-    if "moved" in block:
-        counted = _drawn_of_moved(block, amps, hours)
+        counted = _rises(counter, amps[0], block["elapsed"][0] if "elapsed" in block else 0.0)
+        scales = _scales(counted, integrated, layout) or (1.0, 1.0)
+    elif "moved" in block:
         # A column called Capacity may as well be in percent, or for each gram.
-        if scale := _scale(counted, integrated, layout) or 0.0:
-            return Log(hours, amps, volts, counted * scale, integrated, is_reversed)
-    return Log(hours, amps, volts, integrated, None, is_reversed)
+        counted = _drawn_of_moved(block, amps, hours)
+        scales = _scales(counted, integrated, layout)
+    else:
+        scales = None
+    if scales is None:
+        return Log(hours, amps, volts, integrated, None, is_reversed)
+    in_ah, in_seconds = scales
+    return Log(
+        hours * in_seconds, amps, volts, counted * in_ah, integrated * in_seconds, is_reversed
+    )
 
 
 def usual_current(amps: Floats, hours: Floats) -> float:
@@ -147,7 +151,9 @@ def _integrated(amps: Floats, volts: Floats, hours: Floats, holds: bool) -> Floa
     within[unlogged_charges(volts)] = False
     # A cycler logs the end of each step, so the next began there. A long silence is no part of it.
     opening = np.minimum(hours, np.append(hours[1:], 0))
-    return np.asarray(np.where(within & (load > 0), (load + before) / 2 * hours, load * opening))
+    # Between like currents the load glides. Between unlike ones it stepped at the earlier row.
+    mean = np.where((load < 2 * before) & (before < 2 * load), (load + before) / 2, load)
+    return np.asarray(np.where(within, mean * hours, load * opening))
 
 
 def _rises(counter: Floats, first_amps: float, first_second: float) -> Floats:
@@ -169,14 +175,18 @@ def _drawn_of_moved(block: Block, amps: Floats, hours: Floats) -> Floats:
     return np.where(amps < 0, np.where(restarts, size, change), 0)
 
 
-def _scale(counted: Floats, integrated: Floats, layout: Layout) -> float | None:
-    """What a counter must be multiplied by to agree with the current: it may be in mAh."""
+def _scales(counted: Floats, integrated: Floats, layout: Layout) -> tuple[float, float] | None:
+    """The factors on a counter and on the time that make them agree, where they name no units."""
     both = (counted > 0) & (integrated > 0)
     if not both.any():
         return None
+    if not layout.has_time:
+        return 1.0, 1.0
     plain = np.minimum(integrated, 5 * np.percentile(integrated[both], 90))  # without pauses
-    ratio = counted[both].sum() / plain[counted >= 0].sum()
+    ratio = counted[both].sum() / plain.sum()
     named = layout.unit("moved") or layout.unit("drawn")
-    if named and (layout.is_time_in_doubt or not layout.unit("amps") or not layout.has_time):
-        return 1.0
-    return next((scale for scale in (1.0, 1e-3) if 0.7 < ratio * scale < 1.4), None)
+    for in_ah in (1.0,) if named else (1.0, 1e-3):
+        for in_seconds in (1.0, 60.0, 3600.0) if layout.is_time_in_doubt else (1.0,):
+            if 0.7 < ratio * in_ah / in_seconds < 1.4:
+                return in_ah, in_seconds
+    return (1.0, 1.0) if named and (layout.is_time_in_doubt or not layout.unit("amps")) else None

@@ -80,7 +80,7 @@ SPELLINGS: dict[str, dict[str, str]] = {
 CADEX_CYCLE = "dischargecount"
 
 UNITS = {"amps": AMPS, "volts": VOLTS, "drawn": AMP_HOURS, "moved": AMP_HOURS, "soc": {"%": 1.0}}
-UNITS |= dict.fromkeys(("test_time", "time", "step_time"), SECONDS)
+UNITS |= dict.fromkeys(("test_time", "time", "step_time", "elapsed"), SECONDS)
 TIMES = ("test_time", "time", "step_time")
 
 _PLACES = {
@@ -110,6 +110,8 @@ def columns_of(header: Header) -> dict[str, list[int]]:
         if meaning := _meaning(text):
             found.setdefault(meaning[0], []).append((meaning[1], column))
     columns = {quantity: [i for _, i in sorted(each)] for quantity, each in found.items()}
+    if "t" in header.titles and columns.keys().isdisjoint(TIMES):
+        columns["time"] = [header.titles.index("t")]
     if (count := header.find(CADEX_CYCLE)) is not None:
         columns["cycle"] = [count]
         columns.pop("moved", None)  # its Capacity is a percentage
@@ -154,3 +156,8 @@ def conversion(quantity: str, text: str) -> tuple[float, float]:
     if quantity == "resistance" and (found := _RESISTANCE.fullmatch(title.key)):
         return (1e-3 if found["milli"] else 1.0), 0.0
     return UNITS.get(quantity, {}).get(title.unit or "", 1.0), 0.0
+
+
+def conversion_of_unit(quantity: str, unit: str) -> tuple[float, float] | None:
+    """The same for a unit that is written in a cell."""
+    return conversion(quantity, f"temperature {unit}") if unit else None

@@ -1,10 +1,12 @@
 """Reads the log of a battery in use as samples, for an estimator or for sending."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fadecast.errors import FadecastError
 from fadecast.messages import Measurement
 from fadecast_replay.reading import limits
 from fadecast_replay.reading.findings import Origin, Series
@@ -13,9 +15,11 @@ from fadecast_replay.reading.logs.blocks import Block, Floats, Layout
 from fadecast_replay.reading.notes import Notes
 from fadecast_replay.reading.options import SampleRow
 from fadecast_replay.reading.refusals import NotBatteryDataError
+from fadecast_replay.reading.tables.table import Table
 
 _QUANTITIES = ("amps", "volts", "soc", "temperature")
 _UNDATED_START = 946_684_800.0  # 2000, for a log that only counts its seconds
+_MOST_UNREAD = 0.05
 _SPARSE_SHARE = 0.2
 _ROWS_AT_ONCE = 10_000
 _BATTERIES_LISTED = 10
@@ -82,6 +86,7 @@ def _samples_by_name(layout: Layout) -> dict[str, Samples]:
                 unread + (~dated).sum(),
                 first_unread or part.line(int(dated.argmin())),
             )
+        _check_currents(part, block, layout)
         for name, own in layout.by_battery(part, block, dated).items():
             parts.setdefault(name, []).append(_stacked(own))
         count += len(dated)
@@ -93,6 +98,17 @@ def _samples_by_name(layout: Layout) -> dict[str, Samples]:
         )
     tables = {name: _tidied(np.concatenate(parts.pop(name))) for name in list(parts)}
     return {name: Samples(each) for name, each in tables.items() if len(each)}
+
+
+def _check_currents(part: Table, block: Block, layout: Layout) -> None:
+    """Leaving out every current that is written in some other way would bias the count."""
+    cells = part.cells(layout.columns["amps"])
+    unread = [r for r in np.flatnonzero(np.isnan(block["amps"])) if re.search(r"\d", str(cells[r]))]
+    if len(unread) > max(2, _MOST_UNREAD * len(cells)):
+        raise FadecastError(
+            f"{part.place(unread[0])} has no plain number under {layout.titles['amps']!r}, and "
+            "many rows are like it; write currents such as -1.5"
+        )
 
 
 def _stacked(block: Block) -> Floats:

@@ -30,10 +30,10 @@ _SPELLINGS = {
     "month": "months",  # under Month or Year stand dates
     "year": "years yr yrs",
     "a": "a amp amps ampere amperes",
-    "ma": "ma milliampere",
+    "ma": "ma mamps milliamps milliampere",
     "ua": "ua μa",
     "v": "v volt volts",
-    "mv": "mv millivolt",
+    "mv": "mv mvolts millivolt millivolts",
 }
 _UNITS = {spelling: unit for unit, all_ in _SPELLINGS.items() for spelling in all_.split()}
 _AMP_HOURS = re.compile(
@@ -41,6 +41,9 @@ _AMP_HOURS = re.compile(
 )
 _WATT_HOURS = re.compile(
     r"(?i)(?<![a-z])(?:(milli|kilo|[mkuμ])[ _-]?)?w(?:att)?[ .·⋅*_-]?h(?:rs?|ours?)?(?![a-z])"
+)
+_RUN_TOGETHER = re.compile(
+    r"(?i)(design|full|rated|nominal|remaining|current|max)(?=(charged?)?capacity)"
 )
 _UNMISTAKABLE = {*AMP_HOURS, *WATT_HOURS, "%", "d", "month", "year"}
 _LONGEST_TITLE = 200
@@ -64,6 +67,7 @@ def parse_title(title: str) -> Title:
     text = re.sub(r"(?<=[a-z]{2})(m?Ah|[mk]?Wh)\b", r" \1", text).replace("MWh", " megawh ")
     text = _WATT_HOURS.sub(lambda found: f" {(found[1] or '')[:1]}wh ", text)
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-zA-Z])", " ", text)
+    text = re.sub(r"(?i)[(\[]m ([av])[)\]]", r" m\1", _RUN_TOGETHER.sub(r"\1 ", text))
     plain = "".join(c for c in unicodedata.normalize("NFD", text) if not "\u0300" <= c <= "\u036f")
     words = re.findall(r"[^\W\d_]+|\d+|%", unicodedata.normalize("NFC", plain).casefold())
     # A unit is the last word, or one that can be nothing else.

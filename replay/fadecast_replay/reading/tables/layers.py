@@ -20,9 +20,9 @@ def one_layer(grid: Grid) -> Grid:
         return grid
     titled = [(_depth(row), _first_title(row)) for row in rows if not any(map(is_numeric, row))]
     for place, (depth, title) in enumerate(titled):
-        below = titled[place + 1 : place + 3]
+        below = titled[place + 1 :]
         if depth == 0 and title.startswith(("cycle", "循环")) and below and below[0][0] == 1:
-            layer = _RECORDS if below[1:] and below[1][0] == _RECORDS else 0
+            layer = _RECORDS if any(depth == _RECORDS for depth, _ in below) else 0
             return replace(grid, rows=partial(_rows_of, grid, layer))
     return grid
 

@@ -108,9 +108,10 @@ def text_grids(text: Text) -> list[Grid]:
     preamble = _BIOLOGIC_PREAMBLE.match(sample)
     skipped = max(0, int(preamble[1]) - 1) if preamble else 0
     present = sorted((each for each in _DELIMITERS if each in sample), key=sample.count)
+    ways = [("\t", skipped)] * bool(preamble) + [(each, 0) for each in (*reversed(present), " ")]
     return [
         Grid(text.label, partial(_rows, text, delimiter, skipped), delimiter, text.ends_in_mid_line)
-        for delimiter in (["\t"] if preamble else [*reversed(present), " "])
+        for delimiter, skipped in ways
     ]
 
 
