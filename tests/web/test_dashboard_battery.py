@@ -1,7 +1,8 @@
 import pytest
 
+from tests.support.telemetry import as_messages, log
 from tests.web.browser import assert_fits_and_passes_axe, browser, expect, figure, names, visit
-from tests.web.site import aged, in_wh, site_in
+from tests.web.site import aged, daily, in_wh, site_in
 
 __all__ = ["browser", "visit"]
 
@@ -73,3 +74,12 @@ def test_a_device_without_a_reading_is_shown_with_its_reason(tmp_path, visit, fl
         assert_fits_and_passes_axe(page)
         site.add("van", aged(20))
         expect(page.locator(".devices")).to_have_count(0)
+
+
+def test_a_fault_in_its_telemetry_is_shown_on_the_batterys_own_page(site, visit):
+    site.add("reversed", daily(30, lambda day: 99))
+    site.add("sound", daily(30, lambda day: 99))
+    samples = [each | {"current_a": -each["current_a"]} for each in as_messages(log(2))]
+    site.post("batteries/reversed/telemetry", json=samples).raise_for_status()
+    expect(visit(site, "#/batteries/reversed").locator(".advice")).to_contain_text("sign")
+    assert site.read("devices", battery="sound")["items"] == []

@@ -30,7 +30,7 @@ def test_a_file_is_settled_named_imported_and_exported(locked, visit):
     login = {"username": "me", "password": "secret"}
     page = visit(locked, http_credentials=login, viewport={"width": 320, "height": 700})
     page.get_by_role("link", name="Import a file").click()
-    expect(page.get_by_text("Up to 64 MiB, or 256 MiB unpacked")).to_be_visible()
+    expect(page.get_by_text("Up to 64 MiB, or 512 MiB unpacked")).to_be_visible()
     choose(page, f"{MARKUP}.csv", f"{MARKUP},b\n1,2\n")
     expect(page.get_by_role("alert")).to_contain_text(MARKUP)
 

@@ -5,8 +5,10 @@ line of JSON and then the file. Standard output has JSON: `web.uploads.File`, or
 """
 
 import json
+import os
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from fadecast.cli.inputs import read_upload
@@ -16,6 +18,7 @@ from fadecast.messages import MAX_PAYLOAD_BYTES, Measurement
 if TYPE_CHECKING:
     from fadecast_replay.reading import Recording
 
+_MOST_MEMORY_BYTES = 1 << 30
 _MEASUREMENTS_A_MESSAGE = 1000  # The daemon's other work waits while one message is stored.
 
 
@@ -69,7 +72,18 @@ def _messages(measurements: list[Measurement]) -> Iterator[str]:
         yield f"[{','.join(texts)}]"
 
 
+def _limit_memory() -> None:
+    """A file that needs more fails here, before the system looks for a process to kill."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Each one would reserve some of it.
+    if sys.platform == "linux":
+        import resource
+
+        with suppress(ValueError):  # There is a lower limit already.
+            resource.setrlimit(resource.RLIMIT_DATA, (_MOST_MEMORY_BYTES, _MOST_MEMORY_BYTES))
+
+
 def main() -> None:
+    _limit_memory()
     request = json.loads(sys.stdin.buffer.readline())
     try:
         answer = _read(sys.stdin.buffer.read(), **request)

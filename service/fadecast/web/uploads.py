@@ -14,7 +14,7 @@ from fadecast.messages import Label
 from fadecast.web.problems import ProblemError
 
 MOST_BYTES = 64 << 20
-MOST_UNPACKED_BYTES = 256 << 20
+MOST_UNPACKED_BYTES = 512 << 20
 MOST_BATTERIES = 1000
 MOST_MEASUREMENTS = 200_000
 READ_WITHIN_S = 120.0

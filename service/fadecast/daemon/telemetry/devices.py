@@ -109,9 +109,10 @@ class Waiting(NamedTuple):
     has_readings: bool
 
 
-def waiting_devices(store: Store) -> list[Waiting]:
+def waiting_devices(store: Store, only: str | None = None) -> list[Waiting]:
     """What is heard and has no reading yet, or whose telemetry has a fault. By name."""
-    noted = {name: json.loads(note) for name, note in store.notes.under(_NOTE).items()}
+    notes = store.notes.under(_NOTE) if only is None else {only: store.notes.get(_NOTE + only)}
+    noted = {name: json.loads(note) for name, note in notes.items() if note}
     names, with_readings = sorted(noted), set[str]()
     for at in range(0, len(names), _HEADS_AT_ONCE):
         heads = store.log.heads(names[at : at + _HEADS_AT_ONCE])

@@ -5,6 +5,8 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
+from fadecast.daemon.telemetry.devices import waiting_devices
+from fadecast.messages import BATTERY_ID
 from fadecast.web.routes.inputs import Body, Offset, Served, json_body
 from fadecast.web.schemas import TELEMETRY
 
@@ -39,10 +41,14 @@ def add_telemetry(daemon: Served, id: str, body: Body) -> SamplesTaken:
 @router.get("/devices")
 def list_devices(
     daemon: Served,
+    battery: Annotated[
+        str | None, Query(pattern=f"^{BATTERY_ID.pattern}$", description="Only this one")
+    ] = None,
     offset: Offset = 0,
     limit: Annotated[int | None, Query(ge=0, description="By default, all")] = None,
 ) -> Devices:
     """What is heard and has no reading yet, or whose telemetry has a fault."""
-    waiting = daemon.devices()
+    with daemon.context.readers.borrow() as store:
+        waiting = waiting_devices(store, battery)
     items = [Device(**each._asdict()) for each in waiting[offset:][:limit]]
     return Devices(items=items, total=len(waiting))

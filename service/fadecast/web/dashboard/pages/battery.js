@@ -23,10 +23,11 @@ export function batteryPage(app, id) {
   const risk = riskPanel(app, path);
   const capacity = capacityChart(app, readings.reveal);
   const signals = signalsPanel(app);
-  let forecast, settings, history, plotted, curve, earlier;
+  let forecast, settings, history, plotted, fault, curve, earlier;
 
   async function load() {
     const [latest, kept] = await Promise.all([get(path), get(`${path}/settings`)]);
+    const devices = await get("devices", { battery: id });
     if (JSON.stringify(latest) !== JSON.stringify(forecast)) {
       [history, curve, earlier] = await Promise.all(
         ["measurements", "curve", "forecasts"].map((part) => get(`${path}/${part}`)));
@@ -34,7 +35,7 @@ export function batteryPage(app, id) {
       plotted = history.items.filter(({ reason }) => reason !== "suspect_age");
       risk.askAgain(latest);
     }
-    [forecast, settings] = [latest, kept];
+    [forecast, settings, fault] = [latest, kept, devices.items[0]?.reason];
   }
 
   const view = () => [
@@ -46,7 +47,7 @@ export function batteryPage(app, id) {
           `Profile ${profileOf(forecast)} · Method ${forecast.method}`,
         ])),
       h("button", { onclick: () => editSettings(app, path, forecast, settings, curve.eol_percent) }, "Settings")),
-    advice(forecast),
+    advice(forecast, fault),
     figures(forecast, settings, curve),
     panel("Health and forecast", capacity.zoomButton(),
       capacity.view(forecast, plotted, curve), capacity.legend(plotted), unplotted(history.items.length - plotted.length)),
@@ -65,8 +66,8 @@ export function batteryPage(app, id) {
 const unplotted = (total) =>
   total > 0 && note(`Not plotted: ${count(total, "reading")} with a suspect age. See Readings, below.`);
 
-function advice({ status, flags }) {
-  const lines = [STATUS_ADVICE[status], ...flags.map((flag) => FLAGS[flag]?.[1] ?? flag)].filter(Boolean);
+function advice({ status, flags }, fault) {
+  const lines = [fault && `About its telemetry: ${fault}.`, STATUS_ADVICE[status], ...flags.map((flag) => FLAGS[flag]?.[1] ?? flag)].filter(Boolean);
   return lines.length > 0 && h("ul", { class: "advice" }, lines.map((line) => h("li", {}, line)));
 }
 
