@@ -64,12 +64,22 @@ def test_a_bad_id_is_shown_beside_its_battery(site, new, word):
         (b"", {}, "bad_file", "empty"),
         (b"\0\1\2" * 99, {"name": "photo.png"}, "bad_file", "photo.png"),
         (TWO_PACKS, {"colour": "red"}, "bad_query", "colour"),
+        (TWO_PACKS, {"profile": "none"}, "unknown_profile", "generic"),
         (TWO_PACKS, {"rated_ah": "nan"}, "bad_query", "rated_ah"),
         (TWO_PACKS, {"battery_column": "Pack", "skip": "middle"}, "bad_query", "left, right"),
     ],
 )
 def test_a_bad_upload_names_its_fault(site, content, options, code, word):
     assert_refused(site.post("imports", content=content, params=options), 422, code, word)
+
+
+def test_a_column_is_stored_as_a_signal_if_it_is_named(site):
+    table, options = "cycle,capacity_ah,load\n1,1.1,0.5\n2,1.09,2\n", {"name": "loaded.csv"}
+    answer = site.post("imports", content=table, params=options | {"signal": "lode"})
+    assert_refused(answer, 422, "bad_file", "lode", "'load'")
+    site.post("imports", content=table, params=options | {"signal": "load"}).raise_for_status()
+    readings = site.read("batteries/loaded/measurements")["items"]
+    assert [each["signals"] for each in readings] == [{"load": 0.5}, {"load": 2}]
 
 
 def test_a_long_record_is_stored_whole_and_plotted_with_its_extremes(site):

@@ -151,13 +151,18 @@ class Inputs:
 
 
 def read_upload(
-    name: str, content: bytes, options: Mapping[str, Any], most_unpacked_bytes: int
+    name: str,
+    content: bytes,
+    options: Mapping[str, Any],
+    most_unpacked_bytes: int,
+    unit: "Unit | None" = None,
+    signals: Sequence[str] = (),
 ) -> "Upload":
     """Reads a file as a command would. `options` are the flags, by their names in `Inputs`."""
     from fadecast_replay import reading
 
     inputs = Inputs(**options)
-    upload = reading.read_upload(name, content, inputs._options(), most_unpacked_bytes)
+    upload = reading.read_upload(name, content, inputs._options(unit, signals), most_unpacked_bytes)
     ratings.check_scale(upload.recordings, inputs.settings)
     return upload._replace(recordings=with_settings(upload.recordings, **inputs.settings))
 

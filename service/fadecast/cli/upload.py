@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from fadecast.cli.inputs import read_upload
 from fadecast.errors import FadecastError
-from fadecast.messages import MAX_PAYLOAD_BYTES, Measurement
+from fadecast.messages import MAX_PAYLOAD_BYTES, Measurement, Unit
 
 if TYPE_CHECKING:
     from fadecast_replay.reading import Recording
@@ -27,11 +27,19 @@ def _read(
     name: str,
     options: dict[str, Any],
     settings: dict[str, str],
+    unit: Unit | None,
+    profile_signals: list[str],
+    signal_columns: list[str],
     most_unpacked_bytes: int,
     most_batteries: int,
     most_measurements: int,
 ) -> dict[str, Any]:
-    recordings, notes = read_upload(name, content, options, most_unpacked_bytes)
+    from fadecast_replay.reading.signals import check_signals, signal_name
+
+    asked = [signal_name(title) for title in signal_columns]
+    signals = [*profile_signals, *asked]
+    recordings, notes = read_upload(name, content, options, most_unpacked_bytes, unit, signals)
+    check_signals(recordings, asked)
     for count, most, things in (
         (len(recordings), most_batteries, "batteries"),
         (sum(len(each.measurements) for each in recordings), most_measurements, "readings"),

@@ -63,9 +63,9 @@ class Guard:
             )
 
     def _check_host(self, host: str) -> None:
-        """A site that points its own name at this machine counts as the same origin in a browser.
+        """Stops DNS rebinding, where another site points its own name at this machine.
 
-        Without a token, only that name in the request gives it away.
+        The browser then sees one origin, and only the Host header shows the foreign name.
         """
         name = _host_name(host)
         with suppress(ValueError):

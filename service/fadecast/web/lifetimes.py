@@ -101,7 +101,7 @@ class FirstFailure:
         steps = np.diff(self._hazard, prepend=0.0)
         failures = np.diff(-np.expm1(-self._hazard), prepend=0.0)
         weights = failures / np.maximum(steps, _LEAST_SURVIVAL)
-        # Summing by parts spares a difference for every member.
+        # sum(diff(hazard) * weights) is sum(hazard * by_parts), which is quicker for many members.
         by_parts, chances = -np.diff(weights, append=0.0), np.zeros(self._at_risk.size)
         shares = [(each * by_parts).sum(axis=1) for each in self._own_hazards()]
         chances[self._at_risk] = np.concatenate(shares)

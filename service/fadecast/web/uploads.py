@@ -10,7 +10,8 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from fadecast.messages import Label
+from fadecast.engine.profile import Profile
+from fadecast.messages import MAX_SIGNALS, Label
 from fadecast.web.problems import ProblemError
 
 MOST_BYTES = 64 << 20
@@ -46,6 +47,7 @@ class Options(BaseModel):
     soc_is_counted: bool | None = None
     group: Label | None = None
     profile: Label | None = None
+    signal: list[Label] = Field([], max_length=MAX_SIGNALS, description="Also read this column")
     rename: list[str] = Field([], description="OLD:NEW gives a battery of the file another id")
     skip: list[str] = Field([], description="Leaves out this battery of the file")
 
@@ -65,13 +67,17 @@ class File(BaseModel):
     batteries: list[FileBattery] = []
 
 
-async def read(command: Sequence[str], content: bytes, options: Options) -> File:
+async def read(command: Sequence[str], content: bytes, options: Options, profile: Profile) -> File:
+    """`profile` is the one that new batteries get. Its signals are read unasked."""
     if not content:
         raise ProblemError(422, "bad_file", "the file is empty; send its content as the body")
     request = {
         "name": options.name,
-        "options": options.model_dump(exclude={"name", "rename", "skip", *_SETTINGS}),
+        "options": options.model_dump(exclude={"name", "signal", "rename", "skip", *_SETTINGS}),
         "settings": options.model_dump(include=_SETTINGS, exclude_none=True),
+        "unit": profile.unit,
+        "profile_signals": profile.signals,
+        "signal_columns": options.signal,
         "most_unpacked_bytes": MOST_UNPACKED_BYTES,
         "most_batteries": MOST_BATTERIES,
         "most_measurements": MOST_MEASUREMENTS,

@@ -71,7 +71,7 @@ async function refresh() {
     if (fleet?.not_ready.length) showLink("unready", "Not ready", `Not ready: ${fleet.not_ready.join("; ")}.`);
     else showLink("live", "Live");
   }
-  // A slow answer means a busy daemon, which has better things to do than serve this page.
+  // A slow answer means a busy daemon, so ask less often.
   const pause = Math.max(REFRESH_MS, 4 * (performance.now() - started));
   if (!document.hidden) timer = setTimeout(refresh, Math.min(pause, 15 * REFRESH_MS));
   draw();

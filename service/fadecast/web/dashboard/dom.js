@@ -24,7 +24,7 @@ export function patch(parent, wanted) {
   const focused = document.activeElement;
   patchChildren(parent, [...h("div", {}, wanted).childNodes]);
   if (focused?.isConnected && focused !== document.activeElement) {
-    focused.focus({ preventScroll: true }); // it was moved, which blurs it
+    focused.focus({ preventScroll: true }); // Moving an element takes the focus from it.
   }
 }
 

@@ -2,16 +2,15 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query, Request
-from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, Field
 
 from fadecast.daemon.app import Daemon
+from fadecast.engine.profile import Profile
 from fadecast.errors import RejectedError
-from fadecast.messages import Measurement
+from fadecast.messages import Measurement, SettingsChange
 from fadecast.payloads import check_battery_id, parse_measurements
 from fadecast.web import uploads
 from fadecast.web.problems import ProblemError, bad_query
@@ -45,6 +44,7 @@ class Found(BaseModel):
     readings: int
     columns: dict[str, str] = Field(description="The title that was taken for each field")
     capacity_unit: str | None = Field(description="As the file has it")
+    signals: list[str]
     rated_ah: float | None
     rated_wh: float | None
     plot: Plot | None
@@ -64,41 +64,47 @@ class Imported(BaseModel):
     stored: int = Field(description="How many readings changed a battery; the others were repeats")
 
 
-Asked = Annotated[uploads.Options, Query()]
+async def _options(options: Annotated[uploads.Options, Query()]) -> uploads.Options:
+    return options
 
 
-async def _reader(request: Request) -> Sequence[str]:
-    command: Sequence[str] | None = request.app.state.upload_reader
+Asked = Annotated[uploads.Options, Depends(_options)]
+
+
+def _profile(daemon: Served, options: Asked) -> Profile:
+    profiles, change = daemon.context.profiles, SettingsChange(profile=options.profile)
+    new = profiles.new_settings
+    return profiles.of(profiles.follow(new, new.changed(change), change))
+
+
+async def _file(
+    request: Request, options: Asked, profile: Annotated[Profile, Depends(_profile)], body: Upload
+) -> uploads.File:
+    command = request.app.state.upload_reader
     if command is None:
         raise ProblemError(404, "not_found", "this server reads no files; run 'fadecast serve'")
-    return command
+    return await uploads.read(command, body, options, profile)
 
 
-Reader = Annotated[Sequence[str], Depends(_reader)]
+Read = Annotated[uploads.File, Depends(_file)]
 
 
 @router.post("/preview", openapi_extra=_FILE_BODY)
-async def preview_import(daemon: Served, reader: Reader, options: Asked, body: Upload) -> Preview:
+def preview_import(daemon: Served, options: Asked, file: Read) -> Preview:
     """Reads a file and tries its readings against the store, but stores nothing."""
-    file = await uploads.read(reader, body, options)
-    found = await run_in_threadpool(_rehearse, daemon, file.batteries, options)
+    found = _rehearse(daemon, file.batteries, options)
     titles = dict.fromkeys(title for each in file.batteries for title in each.titles)
     return Preview(batteries=found, titles=list(titles), notes=file.notes)
 
 
 @router.post("", openapi_extra=_FILE_BODY)
-async def import_file(daemon: Served, reader: Reader, options: Asked, body: Upload) -> Imported:
+def import_file(daemon: Served, options: Asked, file: Read) -> Imported:
     """Stores what the preview of the same request shows, unless a battery there has a problem."""
-    file = await uploads.read(reader, body, options)
-    return await run_in_threadpool(_store, daemon, file.batteries, options)
-
-
-def _store(daemon: Daemon, batteries: list[FileBattery], options: uploads.Options) -> Imported:
-    found = _rehearse(daemon, batteries, options)
+    found = _rehearse(daemon, file.batteries, options)
     if refused := next((each for each in found if each.problem), None):
         raise ProblemError(422, "bad_file", f"{refused.name}: {refused.problem}")
     imported = Imported(batteries=[], stored=0)
-    for each, read in zip(found, batteries, strict=True):
+    for each, read in zip(found, file.batteries, strict=True):
         if each.battery is not None:
             imported.stored += sum(daemon.submit(each.battery, m).stored for m in read.messages)
             imported.batteries.append(each.battery)
@@ -147,6 +153,7 @@ def _describe(
         readings=len(measurements),
         columns=read.columns,
         capacity_unit=read.unit,
+        signals=sorted({name for m in measurements for name in m.signals or ()}),
         rated_ah=next((m.rated_ah for m in reversed(measurements) if m.rated_ah), None),
         rated_wh=next((m.rated_wh for m in reversed(measurements) if m.rated_wh), None),
         plot=_plot(measurements, plotted),

@@ -119,7 +119,7 @@ def settings_in(body: bytes) -> SettingsChange:
 
 
 async def _only_known_parameters(request: Request) -> None:
-    """A what-if that was passed over would give a plausible answer to another question."""
+    """Ignoring a misspelt parameter would give a plausible answer to another question."""
     known = inspect.signature(request.scope["endpoint"]).parameters.keys() - {"daemon", "id"}
     if unknown := request.query_params.keys() - known:
         choices = ", ".join(sorted(known))

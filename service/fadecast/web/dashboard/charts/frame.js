@@ -45,7 +45,7 @@ export const xAxis = (frame, x, format, title, spacing = 70, leastStep = 0) =>
 
 export const through = (points) => `M${points.join("L")}`;
 
-/** One path with a mark to a pixel, so that a long history stays quick. */
+/** The marks as one path. Of very many, each pixel gets at most one, so that drawing stays quick. */
 export const marks = (spots, shape) =>
   [...new Set(spots.map(([x, y]) => `M${spots.length > 2000 ? [Math.round(x), Math.round(y)] : [x, y]}${shape}`))].join("");
 

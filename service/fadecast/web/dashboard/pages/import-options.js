@@ -15,6 +15,7 @@ export const OF_THE_FILE = {
   date_order: { label: "Date order", choices: [["dmy", "dmy: day first"], ["mdy", "mdy: month first"], ["ymd", "ymd: year first"]] },
   decimal: { label: "Decimal mark", choices: same("point", "comma") },
   encoding: { label: "Encoding", placeholder: "automatic", maxlength: 40 },
+  signal: { label: "Signal columns", placeholder: "with ; between" },
 };
 
 const OF_THE_BATTERIES = {

@@ -30,8 +30,10 @@ export function importPage(app) {
     const own = ++round;
     [busy, problem] = [doing, null];
     app.draw();
+    const { signal = "", ...others } = options;
     const query = [
-      ...Object.entries({ name: file.name.slice(-200), ...options }).filter(([, value]) => value),
+      ...Object.entries({ name: file.name.slice(-200), ...others }).filter(([, value]) => value),
+      ...signal.split(";").filter((title) => title.trim()).map((title) => ["signal", title.trim()]),
       ...[...renamed].map((names) => ["rename", names.join(":")]),
       ...[...skipped].map((name) => ["skip", name]),
     ];
@@ -83,8 +85,10 @@ export function importPage(app) {
     }
     const rating = capacityOf({ capacity_ah: found.rated_ah, capacity_wh: found.rated_wh });
     const facts = [
-      ...Object.entries(found.columns).map(([taken, title]) => [FIELDS[taken] ?? taken, `“${title}”`]),
+      ...Object.entries(found.columns).filter(([taken]) => !found.signals.includes(taken))
+        .map(([taken, title]) => [FIELDS[taken] ?? taken, `“${title}”`]),
       found.capacity_unit && ["Unit in the file", found.capacity_unit],
+      found.signals.length > 0 && ["Signals", found.signals.join(", ")],
       rating && ["Rated at", rating],
     ];
     return h("div", { class: "found", role: "group", "aria-label": name, "data-key": `${file.name} ${name}` },

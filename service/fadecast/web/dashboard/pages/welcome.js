@@ -8,7 +8,7 @@ const LOCAL_HOSTS = ["127.0.0.1", "localhost", "::1", "0.0.0.0", "::"];
 function command(label, text) {
   async function copy({ target }) {
     getSelection().selectAllChildren(target.closest("section").querySelector("code"));
-    await navigator.clipboard?.writeText(text); // absent on plain HTTP, where selecting must do
+    await navigator.clipboard?.writeText(text); // Plain HTTP has no clipboard, so the text is selected too.
   }
   return h("section", { class: "command", "aria-label": label },
     h("header", {}, h("h2", {}, label), h("button", { onclick: copy }, "Copy")),
