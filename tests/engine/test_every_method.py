@@ -23,6 +23,7 @@ pytestmark = [
     pytest.mark.filterwarnings("error::RuntimeWarning"),
 ]
 
+NEED_FADE = {"fleet", "fleet-core", "mci", "sci"}
 CELLS = [aged_cell(life, seed) for seed, life in enumerate([450, 500, 550])]
 HALF_A_LIFE = readings_of(aged_cell(500, seed=10).until(250))
 
@@ -122,11 +123,12 @@ def test_wild_readings_give_a_valid_forecast(method, health_by_age):
 def test_a_short_or_flat_record_gives_a_profile_or_a_clear_error(method, readings):
     cell = CELLS[0].pick(np.arange(readings))
     flat = replace(cell, ages=cell.ages - cell.ages[0], health=np.full(readings, EOL_HEALTH + 0.1))
-    try:
+    if readings >= 3 and method not in NEED_FADE:
         profile = fit_profile(training_on([flat]), method)
-    except FadecastError:
-        return
-    assert_valid(forecast_of(battery_of(profile, HALF_A_LIFE)))
+        assert_valid(forecast_of(battery_of(profile, HALF_A_LIFE)))
+    else:
+        with pytest.raises(FadecastError, match=r"[35] readings|no cell has faded"):
+            fit_profile(training_on([flat]), method)
 
 
 def leaves(value, path=()):
@@ -139,7 +141,7 @@ def leaves(value, path=()):
 
 @pytest.mark.parametrize("damage", ["removed", "text", []])
 def test_damaged_parameters_fail_on_loading_or_do_no_harm(method, damage):
-    profile = profile_of(method)
+    profile, refused = profile_of(method), 0
     for *parents, key in leaves(profile.parameters):
         parameters = holder = json.loads(json.dumps(profile.parameters))
         for parent in parents:
@@ -151,6 +153,8 @@ def test_damaged_parameters_fail_on_loading_or_do_no_harm(method, damage):
         try:
             method_named(method).load(parameters)
         except (ValueError, KeyError, TypeError):
+            refused += 1
             continue
         damaged = Profile(**profile.model_dump() | {"parameters": parameters})
         assert_valid(forecast_of(battery_of(damaged, HALF_A_LIFE[:3])))
+    assert refused

@@ -1,12 +1,11 @@
 """Readings as a battery-management system gives them. All are simulated."""
 
-from itertools import pairwise
-
 import numpy as np
 import pytest
 
 from fadecast import Forecaster
 from fadecast.engine.forecaster import inspect
+from tests.engine.streams import changes
 
 PROFILES = ["generic", "calce-cs2", "lfp-a123"]
 
@@ -26,10 +25,6 @@ def fading(last_cycle, seed=0, noise=0.15):
     return np.column_stack(
         [cycles, 100 - wear + np.random.default_rng(seed).normal(0, noise, cycles.size)]
     )
-
-
-def changes(found):
-    return [now.status for before, now in pairwise(found) if now.status != before.status]
 
 
 @pytest.mark.parametrize("noise", [0, 0.4])
