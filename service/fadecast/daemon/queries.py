@@ -34,7 +34,7 @@ class Queries:
     def history(self, battery: str) -> list[Point]:
         with self._looking_at(battery) as (store, head):
             readings = store.log.readings(battery, head.revision)
-        return Battery.history(self._profiles.of(head.settings), head.settings, readings)
+        return Battery.history(self._profiles.for_storing(head.settings), head.settings, readings)
 
     def settings_of(self, battery: str) -> Settings:
         with self._looking_at(battery) as (_, head):
