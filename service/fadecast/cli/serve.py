@@ -119,7 +119,7 @@ def command(
         sys.setswitchinterval(0.0002)
         with serving(settings, ready_within_s=float("inf")) as running:
             gc.freeze()  # Collections would else walk through all of numba, and pause the loop.
-            gc.set_threshold(3000)  # A batch makes many objects, and hardly any cycles.
+            gc.set_threshold(50_000)  # A batch makes many objects, and hardly any cycles.
             log.info("ready: broker %s, dashboard %s", running.broker_url, running.http_url)
             while True:
                 time.sleep(1)

@@ -9,10 +9,9 @@ from fadecast.engine.readings import Slot
 from fadecast.store.records import BELOW_EVERY_SLOT, Head, Snapshot
 from fadecast.store.store import Store
 
-# Writing a snapshot costs as much as a few updates, so a filter may run ahead of its snapshot:
-# far while it is in memory, and a little if it has just had to be fetched.
+# A filter in memory may run this far ahead of its snapshot. One that had to be fetched is saved
+# at once: its battery is seldom heard, and each fetch would replay what the snapshot lacks.
 _LEAD_IN_MEMORY = 64
-_LEAD_WHEN_FETCHED = 4
 
 log = logging.getLogger(__name__)
 
@@ -43,8 +42,7 @@ def restored(store: Store, profiles: Profiles, head: Head) -> Filter | None:
     except Exception:
         log.warning("the snapshot of %s is unusable, so it is rebuilt from the log", head.name)
         return None
-    due = saved.revision + _LEAD_WHEN_FETCHED
-    return Filter(battery, saved.revision, saved.top, due) if battery else None
+    return battery and Filter(battery, saved.revision, saved.top, saved.revision + 1)
 
 
 def advanced(store: Store, profiles: Profiles, head: Head, behind: Filter) -> Filter | None:
@@ -75,5 +73,4 @@ def rebuilt(store: Store, profiles: Profiles, head: Head) -> Filter:
     readings = store.log.readings(head.name, head.revision)
     profile, settings = profiles.of(head.settings), profiles.with_defaults(head.settings)
     top = readings[-1].slot if readings else BELOW_EVERY_SLOT
-    due = head.revision + max(0, _LEAD_WHEN_FETCHED - len(readings))
-    return Filter(Battery(profile, settings, readings), head.revision, top, due)
+    return Filter(Battery(profile, settings, readings), head.revision, top, head.revision)

@@ -20,9 +20,9 @@ from fadecast.store.records import Head
 from fadecast.store.store import Store
 from fadecast.store.track_record import starts_a_step
 
-_ROUND = 16  # batteries between two looks for new messages
+_ROUND = 32  # batteries between two looks for new messages
 _CATCH_UP_ROUND_S = 0.004
-_MOST_ACTIVE = 128
+_MOST_ACTIVE = 256
 _MARK_WITHIN_S = 0.1
 _ALARMING = ("warning", "end_of_life")
 
@@ -79,15 +79,15 @@ class Publisher:
         """One short round."""
         if self._must_settle():
             self._save([])
-        results = self._cache.finished()
-        started, claimed = time.monotonic(), self._claim(self._next())
-        for job, head in claimed:
-            if result := self._begin(job, head):
-                results.append(result)
-        if any(job.arrived is None for job, _ in claimed):
-            self._pace_catch_up(
-                time.monotonic() - started, len(self._at(Stage.COMPUTING)) > len(results)
-            )
+        heads = [head for job, head in self._claim(self._next()) if self._needs_work(job, head)]
+        results, long = self._cache.now(self._store, [head for head in heads if head.readings])
+        results += [(head, None) for head in heads if not head.readings] + self._cache.finished()
+        for head in long:
+            if self._cache.has_room:
+                self._cache.later(head)
+            else:
+                self._store.database.release([head.name])
+                self._schedule.postpone(self._schedule.active[head.name])
         if results:
             self._save(results)
         for head, computed in results:
@@ -157,24 +157,16 @@ class Publisher:
                 self._schedule.end(job)
         return [(job, heads[job.battery]) for job in jobs if job.battery in heads]
 
-    def _begin(self, job: Job, head: Head) -> Result | None:
-        """Returns a result to save and send, unless the battery needs none or needs longer."""
+    def _needs_work(self, job: Job, head: Head) -> bool:
+        """False if it is published already, or if its saved forecast only had to be sent."""
         if head.published_revision == head.revision and not job.resend:
             job.stage = Stage.DONE
-        elif not head.readings:
-            return head, None
-        elif head.forecast_revision == head.revision and (
-            saved := self._store.forecasts.get(head.name)
-        ):
+            return False
+        is_saved = head.readings and head.forecast_revision == head.revision
+        saved = self._store.forecasts.get(head.name) if is_saved else None
+        if saved:
             self._send(job, head, saved.model_dump_json(), saved)
-        elif result := self._cache.now(self._store, head):
-            return result
-        elif self._cache.has_room:
-            self._cache.later(head)
-        else:
-            self._store.database.release([head.name])
-            self._schedule.postpone(job)
-        return None
+        return saved is None
 
     def _save(self, results: list[Result]) -> None:
         """Commits new forecasts, and marks and releases the jobs that are done."""
