@@ -212,7 +212,7 @@ class Learner:
 
     def _check_claim(self, store: Store) -> None:
         if store is not self._claimed_on:
-            raise FadecastError("the connection to the store was lost")
+            raise StoreError("the connection to the store was lost")
 
     def _release(self) -> None:
         claimed_on, self._claimed_on, self._job = self._claimed_on, None, None
