@@ -12,7 +12,7 @@ from tests.support.servers import DaemonProcess, Mosquitto, Postgres, until
 
 _FORKS = multiprocessing.get_context("forkserver")
 _FORKS.set_forkserver_preload(["tests.soak.preloaded"])
-_COLD_START_EVERY = 20
+_COLD_START_EVERY = 40
 _OUT_OF_REACH = 2  # the status of a daemon that starts while the store or the broker is away
 
 
