@@ -140,8 +140,11 @@ def run(asked, folder):
             plan = victims(asked.kills, cluster.servers, Random(asked.seed))
             for number, (victim, soak.learning.spared) in enumerate(plan, 1):
                 soak.strike(victim)
+                minutes = (time.monotonic() - started) / 60
+                if minutes > asked.minutes and number < asked.kills:
+                    print(f"Out of time after {number} of {asked.kills} kills; checking those.")
+                    break
                 if number % 50 == 0 or number == asked.kills:
-                    minutes = (time.monotonic() - started) / 60
                     print(f"{number} kills in {minutes:.1f} min, {len(soak.faults)} lost")
             soak.end(stale_forecast=asked.sabotage == "forecast")
     for what, count in soak.report().items():
@@ -152,6 +155,7 @@ def run(asked, folder):
 def main():
     parser = argparse.ArgumentParser(prog="python -m tests.soak", description=__doc__)
     parser.add_argument("--kills", type=int, default=1000)
+    parser.add_argument("--minutes", type=float, default=120, help="no more kills after this long")
     parser.add_argument("--seed", type=int, default=0, help="of the data and the order of kills")
     parser.add_argument(
         "--setup",
