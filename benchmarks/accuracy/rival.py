@@ -1,13 +1,15 @@
-"""The best simple rival: a quantile forest from the outline of a history to life over age."""
+"""Simple rivals: a quantile forest on the outline of a history, a straight line, and the age."""
 
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.polynomial import Polynomial
 from sklearn.ensemble import ExtraTreesRegressor
 
-from benchmarks.accuracy.trials import LEVELS, Subject, subjects_of
+from benchmarks.accuracy.trials import Marks, Subject, marks_of, subjects_of
 from fadecast.engine.life import running_median
 from fadecast.engine.method import Cell, Floats, Training
+from fadecast.learning.hindcast import LEVELS
 from fadecast.learning.scores import Guess
 
 _SHARES_OF_AGE = np.array([0, 0.1, 0.25, 0.5, 0.75, 0.9, 1])
@@ -50,3 +52,19 @@ def rival_forecasts(
         ratios = np.quantile(answers, LEVELS, weights=weights, method="inverted_cdf")
         guesses.append(Guess.of(seen.ages[-1], life, (ratios - 1) * seen.ages[-1]))
     return guesses
+
+
+def untrained_rivals(
+    pool: Sequence[Training], subjects: Sequence[Subject], eol_health: float
+) -> Marks:
+    """The best of three that need no cells of this kind, chosen with hindsight."""
+    by_line, by_age = [], []
+    for cell, life, ages in subjects:
+        for seen in map(cell.until, ages):
+            age, recent = seen.ages[-1], slice(-max(2, seen.ages.size // 3), None)
+            line = Polynomial.fit(seen.ages[recent], running_median(seen.health)[recent], 1)
+            fall = -line.deriv()(age)
+            left = max(line(age) - eol_health, 0) / fall if fall > 0 else np.inf
+            by_line.append(Guess.of(age, life, left * np.array([0.5, 1, 1.5])))
+            by_age.append(Guess.of(age, life, age * np.array([0.11, 0.6, 3])))
+    return min(map(marks_of, (rival_forecasts(pool, subjects, eol_health), by_line, by_age)))

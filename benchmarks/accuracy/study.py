@@ -4,9 +4,18 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
-from benchmarks.accuracy.rival import rival_forecasts
-from benchmarks.accuracy.trials import Marks, Split, forecasts, marks_of, splits_of, subjects_of
+from benchmarks.accuracy.rival import rival_forecasts, untrained_rivals
+from benchmarks.accuracy.trials import (
+    Marks,
+    Split,
+    fleets_of,
+    forecasts,
+    marks_of,
+    splits_of,
+    subjects_of,
+)
 from benchmarks.families import read_families
+from benchmarks.profiles import CREDIT
 from fadecast.engine.method import Training
 from fadecast.engine.profile import Profile
 from fadecast.learning.fit import fit_profile
@@ -20,6 +29,8 @@ Options = tuple[tuple[str, str], ...]
 class Study:
     def __init__(self, data: Path) -> None:
         self.data, self.families = data, read_families(data)
+        self.more = read_families(data, folder="more")
+        self.every_family = self.families | self.more
         self.large = [name for name, each in self.families.items() if len(each.cells) >= _LARGE]
         self.fitted, self._rivals = cache(self._fitted), cache(self._rival)
         self.ours, self._shapes = cache(self._ours), cache(self._shapes_of)
@@ -41,18 +52,29 @@ class Study:
         return rival_marks(self.families[name], few)
 
     def _shapes_of(self, name: str) -> object:
-        return shapes_of(self.families[name])
+        return shapes_of(self.every_family[name])
 
-    def cold(self, name: str) -> tuple[Marks, Marks]:
-        """A generic profile, and the rival, that know every family but this one."""
-        family, others = self.families[name], [each for each in self.families if each != name]
+    def cold(self, name: str, lm_rounds: int = 3) -> tuple[Marks, Marks]:
+        """A generic profile, and the rivals, that know nothing of this family or its makers."""
+        family = self.every_family[name]
         subjects = subjects_of(family.cells, family.eol_health)
+        others = [other for other in self.every_family if CREDIT[other] != CREDIT[name]]
         profile = generic_profile([self._shapes(other) for other in others])
-        pool = [self.families[other] for other in others]
+        profile.parameters["options"]["lm_rounds"] = lm_rounds
         return (
             marks_of(forecasts(profile, subjects, family.eol_health)),
-            marks_of(rival_forecasts(pool, subjects, family.eol_health)),
+            untrained_rivals(self._pool(name), subjects, family.eol_health),
         )
+
+    def live(self, name: str) -> tuple[Marks, Marks]:
+        family, ours, asked = self.every_family[name], [], []
+        for training, subjects in fleets_of(family):
+            ours += forecasts(fit_profile(training), subjects, family.eol_health)
+            asked += subjects
+        return marks_of(ours), untrained_rivals(self._pool(name), asked, family.eol_health)
+
+    def _pool(self, name: str) -> list[Training]:
+        return [family for other, family in self.families.items() if other != name]
 
 
 def rival_marks(family: Training, few: int | None = None) -> Marks:

@@ -1,32 +1,35 @@
 """Each function yields the rows of one table, its header first."""
 
-import csv
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from statistics import fmean, geometric_mean
 
 import numpy as np
 
+from benchmarks.accuracy.field import alarmed_early, field_marks
 from benchmarks.accuracy.rival import rival_forecasts
+from benchmarks.accuracy.signals import Rows, early, signals
 from benchmarks.accuracy.study import Study, rival_marks
 from benchmarks.accuracy.thinning import check_ups, from_mid_life, noisy, with_gap
 from benchmarks.accuracy.trials import Marks, Subject, forecasts, marks_of, splits_of, subjects_of
+from benchmarks.families import read_field
 from fadecast.engine.method import Cell
+from fadecast.engine.profile import Profile
 from fadecast.learning.fit import fit_profile
 from fadecast.learning.scores import jumps
 
-Rows = Iterator[list[str]]
 Pair = tuple[Marks, Marks]
 """Ours, and the rival's."""
 
 
-def _in_full(study: Study, pairs: dict[str, Pair]) -> Rows:
+def _in_full(pairs: dict[str, Pair], means: dict[str, Iterable[str]]) -> Rows:
     yield ["Family", "Error", "Width", "Coverage", "Score", "Rival's score", "Ratio"]
     for name, (ours, rival) in pairs.items():
         shown = [f"{ours.error:.1f}", f"{ours.width:.0f}", f"{ours.coverage:.0f}"]
         yield [name, *shown, *(f"{v:.2f}" for v in (ours.score, rival.score, _ratio(pairs[name])))]
-    mean = geometric_mean(_ratio(pairs[name]) for name in study.large)
-    yield ["mean of the large families", "", "", "", "", "", f"**{mean:.2f}**"]
+    for label, names in means.items():
+        mean = geometric_mean(_ratio(pairs[name]) for name in names)
+        yield [f"mean of the {label}", "", "", "", "", "", f"**{mean:.2f}**"]
 
 
 def _in_brief(study: Study, label: str, run: Callable[[str], Pair]) -> list[str]:
@@ -40,15 +43,34 @@ def _ratio(pair: Pair) -> float:
 
 
 def many(study: Study) -> Rows:
-    return _in_full(study, {name: (study.ours(name), study.rival(name)) for name in study.families})
+    pairs = {name: (study.ours(name), study.rival(name)) for name in study.families}
+    return _in_full(pairs, {"large families": study.large})
 
 
 def few(study: Study) -> Rows:
-    return _in_full(study, {n: (study.ours(n, 3), study.rival(n, 3)) for n in study.large})
+    yield ["Ratio (coverage)", *study.large, "Mean"]
+    for label, count in ("Three cells", 3), ("One cell", 1):
+        yield _in_brief(study, label, lambda n, k=count: (study.ours(n, k), study.rival(n, k)))
 
 
 def cold(study: Study) -> Rows:
-    return _in_full(study, {name: study.cold(name) for name in study.families})
+    pairs = {name: study.cold(name) for name in study.every_family}
+    means = {"first six": study.families, "other eleven": study.more, "seventeen": pairs}
+    return _in_full(pairs, means)
+
+
+def live(study: Study) -> Rows:
+    return _in_full({name: study.live(name) for name in study.large}, {"four": study.large})
+
+
+def field(study: Study) -> Rows:
+    yield ["Family", "Batteries", "Error", "Bias", "Coverage", "Ratio", "Early alarms"]
+    generic = Profile.load("generic")
+    for name, cells in read_field(study.data).items():
+        ours, line = field_marks(generic, cells)
+        alarms = sum(alarmed_early(generic, cell) for cell in cells)
+        shown = [f"{ours.error:.1f}", f"{ours.bias:+.1f}", f"{ours.coverage:.0f}"]
+        yield [name, str(len(cells)), *shown, f"{ours.score / line.score:.2f}", str(alarms)]
 
 
 def ablation(study: Study) -> Rows:
@@ -66,6 +88,8 @@ def ablation(study: Study) -> Rows:
         yield _in_brief(
             study, label, lambda n, how=how: (study.ours(n, *how), study.rival(n, *how[:1]))
         )
+    yield _in_brief(study, "`generic`", study.cold)
+    yield _in_brief(study, "`generic`, no LM", lambda name: study.cold(name, 0))
 
 
 def robustness(study: Study) -> Rows:
@@ -84,7 +108,7 @@ def robustness(study: Study) -> Rows:
         life = np.median([each.life for each in subjects_of(family.cells, family.eol_health)])
         cells = [check_ups(cell, life) for cell in family.cells]
         cells = [replace(cell, ages=days_a_cycle * cell.ages) for cell in cells]
-        family = replace(family, cells=cells)
+        family = replace(family, cells=cells, unit="cycle" if days_a_cycle == 1 else "day")
         ours = [
             guess
             for training, subjects in splits_of(family)
@@ -124,22 +148,7 @@ def smoothness(study: Study) -> Rows:
         yield [name, *(f"{100 * value:.2f}" for value in found)]
 
 
-def early(study: Study) -> Rows:
-    """The life to 0.88 Ah that the paper lists, from the first 100 cycles."""
-    listed = (study.data / "capacity" / "matr_split.csv").read_text().splitlines()
-    rows, family = list(csv.DictReader(listed)), study.families["matr"]
-    cells = {cell.name: cell for cell in family.cells}
-    learned = [cells[row["cell"]] for row in rows if row["split"] == "train"]
-    profile = fit_profile(replace(family, cells=learned, eol_health=0.8))
-    yield ["Split", "Cells", "RMSE, cycles", "Mean error, % of life", "Coverage"]
-    for split in dict.fromkeys(row["split"] for row in rows if row["split"] != "train"):
-        own = [row for row in rows if row["split"] == split]
-        subjects = [Subject(cells[row["cell"]], float(row["cycle_life"]), [100]) for row in own]
-        guesses = forecasts(profile, subjects, 0.8)
-        rmse, marks = fmean((g.likely - g.life) ** 2 for g in guesses) ** 0.5, marks_of(guesses)
-        yield [split, str(len(own)), f"{rmse:.0f}", f"{marks.error:.1f}", f"{marks.coverage:.0f}"]
-
-
 TABLES = {
-    each.__name__: each for each in (many, few, cold, ablation, robustness, smoothness, early)
+    each.__name__: each
+    for each in (field, cold, live, many, few, signals, early, ablation, robustness, smoothness)
 }

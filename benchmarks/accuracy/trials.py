@@ -3,16 +3,15 @@
 import random
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from statistics import fmean
+from math import inf
+from statistics import fmean, median
 from typing import NamedTuple
 
 from fadecast.engine.life import end_of_life
 from fadecast.engine.method import Cell, Training
 from fadecast.engine.profile import Profile
-from fadecast.learning.hindcast import SCORED_AT, follow
+from fadecast.learning.hindcast import LEVELS, SCORED_AT, follow
 from fadecast.learning.scores import Guess
-
-LEVELS = (0.05, 0.5, 0.95)
 
 
 class Subject(NamedTuple):
@@ -62,9 +61,30 @@ def splits_of(family: Training, few: int | None = None) -> Iterator[Split]:
             yield Split(replace(family, cells=others), subjects)
 
 
+def fleets_of(family: Training) -> Iterator[Split]:
+    """Up to 64 cells in mid-life, which are both learned from and forecast, on three days.
+
+    On two, all are 0.6 or 0.9 of the median life old; on the third, from 0.2 to 1.3 of it.
+    """
+    cells, lot = family.cells[:: 1 + len(family.cells) // 64], random.Random(0)
+    lives = [end_of_life(cell.ages, cell.health, family.eol_health) for cell in cells]
+    usual = median(filter(None, lives))
+    for youngest, oldest in (0.6, 0.6), (0.9, 0.9), (0.2, 1.3):
+        known, subjects = [], []
+        for cell, life in zip(cells, lives, strict=True):
+            seen = cell.until(min(usual * lot.uniform(youngest, oldest), 1.05 * (life or inf)))
+            if seen.ages.size >= 3:
+                known.append(seen)
+                if life and 0.1 * life < seen.ages[-1] < life:
+                    subjects.append(Subject(seen, life, [seen.ages[-1]]))
+        yield Split(replace(family, cells=known), subjects)
+
+
 def forecasts(profile: Profile, subjects: Iterable[Subject], eol_health: float) -> list[Guess]:
     """Each cell goes through the filter reading by reading, as it would in the daemon."""
-    profile = profile.model_copy(update={"unit": "cycle", "rated_ah": 1.0, "eol_ah": eol_health})
+    profile = profile.model_copy(
+        update={"unit": profile.unit or "cycle", "rated_ah": 1.0, "eol_ah": eol_health}
+    )
     return [
         Guess.of(battery.age, life, battery.remaining().percentiles(LEVELS))
         for cell, life, ages in subjects

@@ -33,7 +33,7 @@ def test_a_profile_saved_on_windows_is_the_same_profile(tmp_path, content, encod
     ("change", "cause"),
     [
         ({"format": "other"}, "not a profile"),
-        ({"version": 2}, "upgrade"),
+        ({"version": 3}, "upgrade"),
         ({"rated_ah": -1}, "rated_ah"),
         ({"rated_ah": None}, "both be set"),
         ({"method": "magic"}, "no method 'magic'"),

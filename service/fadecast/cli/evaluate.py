@@ -9,7 +9,14 @@ import typer
 
 from fadecast.cli import options
 from fadecast.cli.inputs import Inputs, reads_paths
-from fadecast.cli.training import MethodOptions, SignalFlags, UnitFlag, read_training
+from fadecast.cli.training import (
+    MethodOptions,
+    SignalFlags,
+    UnitFlag,
+    aligned,
+    read_training,
+    signals_table,
+)
 
 if TYPE_CHECKING:
     from fadecast.learning.evaluate import Evaluation
@@ -61,6 +68,8 @@ def _json_line(evaluation: "Evaluation") -> str:
     ]
     for each in per_cell:
         del each["worst_cell_coverage_percent"]
+    gains = {name: each._asdict() for name, each in evaluation.signals.items()}
+    signals = {**evaluation.signals_effect(), "gains": gains}
     return json.dumps(
         {
             "schema": 1,
@@ -69,6 +78,7 @@ def _json_line(evaluation: "Evaluation") -> str:
             "folds": evaluation.folds,
             "cells": len(per_cell),
             **evaluation.scores(),
+            **({"signals": signals} if evaluation.signals else {}),
             "per_cell": per_cell,
         },
         allow_nan=False,
@@ -80,9 +90,8 @@ def _table(evaluations: "list[Evaluation]") -> str:
     scores = [each.scores() for each in evaluations]
     rows = [["", *(each.method for each in evaluations)]]
     rows += [[m.label, *(m.shown(each[key]) for each in scores)] for key, m in metrics.items()]
-    label_width, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-    lines = [
-        "   ".join([label.ljust(label_width), *map(str.rjust, values, widths)])
-        for label, *values in rows
-    ]
-    return "\n".join([evaluations[0].describe(), "", *lines])
+    parts = [evaluations[0].describe(), aligned(rows)]
+    for each in evaluations:
+        if each.signals:
+            parts += [f"{each.method}: {each.describe_signals()}", signals_table(each.signals)]
+    return "\n\n".join(parts)

@@ -8,7 +8,7 @@ import typer
 from fadecast.cli.inputs import Inputs, reads_paths
 from fadecast.cli.options import check_output
 from fadecast.cli.table import amount, counted
-from fadecast.cli.training import MethodOptions, SignalFlags, UnitFlag, read_training
+from fadecast.cli.training import MethodOptions, SignalFlags, UnitFlag, read_training, signals_table
 
 if TYPE_CHECKING:
     from fadecast.engine.method import Training
@@ -32,6 +32,7 @@ def command(
     """Learn a profile from one or more aged cells, whether or not all reached the threshold."""
     from fadecast.engine.method import method_named
     from fadecast.learning.fit import fit_profile
+    from fadecast.learning.signal_gains import gains_of
 
     check_output(output, inputs.paths)
     method_named(method)
@@ -42,6 +43,8 @@ def command(
     print(f"Wrote {output}: method {method}, from {counted(profile.cells, 'cell')}.")
     print(_describe_lives(training))
     print(_describe_accuracy(profile))
+    if profile.signals:
+        print(f"Those figures are from capacity alone.\n\n{signals_table(gains_of([profile]))}")
 
 
 def _describe_lives(training: "Training") -> str:
@@ -51,7 +54,9 @@ def _describe_lives(training: "Training") -> str:
     lives = sorted(life for life in ends if life)
     threshold = f"{training.eol_health * training.rated_ah:g} {training.capacity_unit}"
     if not lives:
-        return f"No cell was seen to fall below {threshold}, so forecasts will extrapolate."
+        return (
+            f"No cell was seen to fall below {threshold}, so forecasts extrapolate, and are wide."
+        )
     span = " to ".join(dict.fromkeys(amount(life) for life in (lives[0], lives[-1])))
     return f"{len(lives)} of {len(ends)} fell below {threshold}, after {span} {training.unit}s."
 

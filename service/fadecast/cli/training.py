@@ -14,6 +14,7 @@ from fadecast.errors import FadecastError
 
 if TYPE_CHECKING:
     from fadecast.engine.method import Training
+    from fadecast.learning.signal_gains import Gain
     from fadecast_replay.reading import Recording
 
 UnitFlag = Annotated[
@@ -90,3 +91,18 @@ class _Progress:
         if time.monotonic() >= self._next_report:
             self._next_report = time.monotonic() + _SECONDS_BETWEEN_REPORTS
             log.info("%3.0f%% %s", 100 * finished, doing)
+
+
+def aligned(rows: list[list[str]]) -> str:
+    """A label on the left of each row, and its figures flush right."""
+    label_width, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return "\n".join(
+        "   ".join([label.ljust(label_width), *map(str.rjust, values, widths)])
+        for label, *values in rows
+    )
+
+
+def signals_table(gains: "dict[str, Gain]") -> str:
+    from fadecast.learning.signal_gains import EXPLANATION, gain_rows
+
+    return f"{aligned(gain_rows(gains))}\n{EXPLANATION}"

@@ -3,9 +3,10 @@
 Methods work in health: capacity as a share of the battery's rating.
 """
 
+import math
 import pkgutil
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any, ClassVar, Literal, Self
@@ -45,6 +46,18 @@ class Cell:
         charges = None if self.charges is None else [self.charges[i] for i in indices]
         signals = {name: values[indices] for name, values in self.signals.items()}
         return Cell(self.name, self.ages[indices], self.health[indices], rest_s, charges, signals)
+
+    def observations(self, signals: Sequence[str] = ()) -> Iterator[Observation]:
+        """Each reading, with those of these signals that are known there."""
+        columns = {name: self.signals[name].tolist() for name in signals if name in self.signals}
+        for i, (age, health) in enumerate(
+            zip(self.ages.tolist(), self.health.tolist(), strict=True)
+        ):
+            known = {name: each[i] for name, each in columns.items() if not math.isnan(each[i])}
+            rest_s = (
+                None if self.rest_s is None or math.isnan(self.rest_s[i]) else float(self.rest_s[i])
+            )
+            yield Observation(age, health, rest_s=rest_s, signals=known or None)
 
     def until(self, age: float) -> "Cell":
         """What was known at this age."""
@@ -106,6 +119,7 @@ class Model(ABC):
     """A method with its fitted parameters. It is shared by many batteries, and never changes."""
 
     reads_charge: ClassVar[bool] = False
+    reads_signals: ClassVar[bool] = False
     quick: ClassVar[bool] = False
     """Whether a forecast is cheap enough to make unasked, which keeps warnings steady."""
 

@@ -13,7 +13,7 @@ from fadecast.errors import FadecastError
 from fadecast.messages import Positive, Unit
 from fadecast.text import read_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _BUILT_IN_FOLDER = Path(__file__).resolve().parent.parent / "profiles"
 
 

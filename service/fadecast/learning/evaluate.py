@@ -1,7 +1,7 @@
 """Cross-validation by cell: each is forecast with a profile that was fitted to the others."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from statistics import fmean
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from fadecast.errors import FadecastError
 from fadecast.learning.fit import fit_profile
 from fadecast.learning.hindcast import Hindcast, hindcast
 from fadecast.learning.scores import percent, prognostic_horizon
+from fadecast.learning.signal_gains import Gain, gains_of
 
 Scores = dict[str, float | None]
 
@@ -61,6 +62,7 @@ class Evaluation:
     training: Training
     folds: int
     hindcasts: list[Hindcast]
+    signals: dict[str, Gain] = field(default_factory=dict)
 
     @property
     def metrics(self) -> dict[str, Metric]:
@@ -98,6 +100,22 @@ class Evaluation:
             "largest_jump_percent": 100 * max(jumps) if jumps else None,
         }
 
+    def signals_effect(self) -> dict[str, float]:
+        """The same forecasts from capacity alone, and how far the signals moved their median."""
+        points = [point for each in self.hindcasts for point in each.checkpoints]
+        moves = [abs(p.guess.likely - p.without_signals.likely) / p.guess.life for p in points]
+        return {
+            "interval_score_without": percent([p.without_signals.interval_score for p in points]),
+            "moved_percent": percent(moves),
+        }
+
+    def describe_signals(self) -> str:
+        without, moved = self.signals_effect().values()
+        return (
+            f"The signals moved the median end by {moved:.1f}% of life on average. The interval "
+            f"score is {self.scores()['interval_score']:.2f} with them, and {without:.2f} without."
+        )
+
     def describe(self) -> str:
         training, scored = self.training, len(self.hindcasts)
         threshold = f"{training.eol_health * training.rated_ah:g} {training.capacity_unit}"
@@ -119,6 +137,7 @@ def cross_validate(training: Training, method: str, folds: int) -> Evaluation:
     folds = min(folds, len(cells))
     lives = [end_of_life(cell.ages, cell.health, training.eol_health) for cell in cells]
     found: dict[int, Hindcast] = {}
+    profiles = []
     for fold in range(folds):
         tests = [(i, life) for i, life in enumerate(lives) if life and i % folds == fold]
         if not tests:
@@ -127,13 +146,14 @@ def cross_validate(training: Training, method: str, folds: int) -> Evaluation:
         fitting, testing = (_part(training.progress, method, fold, folds, half) for half in (0, 1))
         fitting("fitting", 0.0)
         profile = fit_profile(replace(training, cells=others, progress=fitting), method)
+        profiles.append(profile)
         for done, (i, life) in enumerate(tests):
             testing(f"forecasting {cells[i].name}", done / len(tests))
             found[i] = hindcast(profile, cells[i], life)
     hindcasts = [found[i] for i in sorted(found) if found[i].checkpoints]
     if not hindcasts:
         raise FadecastError(_why_nothing_is_scored(training, any(lives)))
-    return Evaluation(method, training, folds, hindcasts)
+    return Evaluation(method, training, folds, hindcasts, gains_of(profiles))
 
 
 def _part(progress: Progress, method: str, fold: int, folds: int, half: int) -> Progress:

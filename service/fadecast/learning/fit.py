@@ -18,6 +18,8 @@ def fit_profile(training: Training, method: str = "fleet", credit: str = "") -> 
     model = method_named(method)
     if not training.cells:
         raise FadecastError("there is no cell to learn from; give the record of at least one")
+    if training.signals and not model.reads_signals:
+        raise FadecastError(f"the method {method} uses no signals; drop --signal, or use fleet")
     ends = (end_of_life(cell.ages, cell.health, training.eol_health) for cell in training.cells)
     lives = [life for life in ends if life] or [cell.ages[-1] for cell in training.cells]
     scale = training.rated_ah, float(f"{training.eol_health * training.rated_ah:.10g}")

@@ -15,6 +15,7 @@ from fadecast.learning.scores import Guess, jumps
 
 SCORED_AT = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 """Shares of a cell's life."""
+LEVELS = (0.05, 0.5, 0.95)
 FANS_AT = (0.3, 0.7)
 _TRACED_AT = np.arange(1, 20) / 20
 _LEAST_READINGS = 2
@@ -29,6 +30,7 @@ class Checkpoint(NamedTuple):
     """Evenly spread between 0 and 1 if the forecasts are honest."""
     rmse_health: float | None
     """None if no reading lies between the forecast and the end."""
+    without_signals: Guess
 
 
 class Fan(NamedTuple):
@@ -44,6 +46,8 @@ class Hindcast:
     checkpoints: list[Checkpoint] = field(default_factory=list)
     trace: list[Guess] = field(default_factory=list)
     """A forecast at every twentieth of the life."""
+    trace_without_signals: list[Guess] = field(default_factory=list)
+    """Empty unless the profile reads signals."""
     jumps: list[float] = field(default_factory=list)
     fans: list[Fan] = field(default_factory=list)
 
@@ -56,15 +60,15 @@ def follow(profile: Profile, cell: Cell, stops: Iterable[float]) -> Iterator[Bat
     battery = Battery(profile, Settings(profile.name, profile.unit))
     charges = cell.charges if profile.model.reads_charge else None
     readings: list[Reading] = []
+    observations = cell.observations(profile.signals)
     for stop in stops:
         for i in range(len(readings), int(cell.ages.searchsorted(stop, "right"))):
-            rest_s = (
-                None if cell.rest_s is None or np.isnan(cell.rest_s[i]) else float(cell.rest_s[i])
-            )
-            charge = charges[i] if charges else None
-            percent = None if charge else 100 * float(cell.health[i])
+            seen, charge = next(observations), charges[i] if charges else None
+            percent = None if charge else 100 * seen.health
             readings.append(
-                Reading(float(cell.ages[i]), soh_percent=percent, rest_s=rest_s, charge=charge)
+                Reading(
+                    seen.age, None, percent, rest_s=seen.rest_s, charge=charge, signals=seen.signals
+                )
             )
             if not battery.append(readings[-1]):
                 battery = Battery(profile, battery.settings, readings)
@@ -90,11 +94,16 @@ def hindcast(profile: Profile, cell: Cell, life: float) -> Hindcast:
     asked = sorted(traced.union(successive))
     guesses: dict[int, Guess] = {}
     for index, battery in zip(asked, follow(profile, cell, cell.ages[asked]), strict=True):
-        ruls = battery.remaining().percentiles([0.05, 0.5, 0.95])
-        guesses[index] = guess = Guess.of(battery.age, life, ruls)
+        ruls = battery.remaining().percentiles(LEVELS)
+        guesses[index] = guess = plain = Guess.of(battery.age, life, ruls)
+        if profile.signals and index in traced.union(scored.values()):
+            ruls = battery.remaining_without_signals().percentiles(LEVELS)
+            plain = Guess.of(battery.age, life, ruls)
+            found.trace_without_signals += [plain] * (index in traced)
         for share in (share for share, newest in scored.items() if newest == index):
             chance = battery.remaining().chance_within(life - guess.age)
-            found.checkpoints.append(Checkpoint(share, guess, chance, _rmse(battery, cell, life)))
+            rmse = _rmse(battery, cell, life)
+            found.checkpoints.append(Checkpoint(share, guess, chance, rmse, plain))
             if share in FANS_AT:
                 ages = np.linspace(guess.age, 1.3 * life, 60)
                 found.fans.append(Fan(share, ages, battery.bands(ages)))

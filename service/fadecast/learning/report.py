@@ -8,6 +8,8 @@ import numpy as np
 
 from fadecast.learning import report_plots
 from fadecast.learning.evaluate import Evaluation
+from fadecast.learning.hindcast import Hindcast
+from fadecast.learning.signal_gains import EXPLANATION, gain_rows
 
 _MOST_DRAWN = 9
 _HEAD = """<!doctype html>
@@ -82,9 +84,24 @@ def _method_section(evaluation: Evaluation) -> list[str]:
             report_plots.draw_fans(evaluation, drawn),
             "Capacity as forecast early and late: the median, 25-75% and 5-95%, over the readings.",
         ),
+        *_signals_section(evaluation, drawn),
         f"<details{' open' * (len(drawn) == len(scored))}><summary>Each cell's scores</summary>",
         _table(header, rows),
         "</details>",
+    ]
+
+
+def _signals_section(evaluation: Evaluation, drawn: Sequence[Hindcast]) -> list[str]:
+    if not evaluation.signals:
+        return []
+    header, *rows = gain_rows(evaluation.signals)
+    return [
+        f"<h3>Signals</h3><p>{escape(evaluation.describe_signals())} {EXPLANATION}</p>",
+        _table(header, rows),
+        _figure(
+            report_plots.draw_signals(evaluation, drawn),
+            "Each signal over the age of the cells above. Darker lines are longer lives.",
+        ),
     ]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fadecast.engine.life import running_median
 from fadecast.learning import plots
 from fadecast.learning.evaluate import Evaluation
 from fadecast.learning.hindcast import FANS_AT, SCORED_AT, Hindcast
@@ -30,7 +31,28 @@ def draw_rul(evaluation: Evaluation, hindcasts: Sequence[Hindcast]) -> bytes:
             axes.plot([0, life], [life, 0], color=plots.INK, linewidth=1, label="true RUL")
             axes.fill_between(ages, low, high, color=plots.BLUE, alpha=0.18, lw=0, label="5-95%")
             axes.plot(ages, middle, ".-", color=plots.BLUE, label="median")
+            if each.trace_without_signals:
+                plain = np.array([g.likely for g in each.trace_without_signals]) - ages
+                axes.plot(ages, plain, "--", color=plots.ORANGE, label="without signals")
             axes.set(xlim=(0, life), ylim=(0, max(1.5 * life, 1.05 * middle.max())))
+        return plots.rendered(figure, "png")
+
+
+def draw_signals(evaluation: Evaluation, hindcasts: Sequence[Hindcast]) -> bytes:
+    names, by_life = list(evaluation.signals), sorted(hindcasts, key=lambda each: each.life)
+    columns = min(3, len(names))
+    rows = math.ceil(len(names) / columns)
+    with plots.style():
+        figure = Figure(figsize=(11, 0.5 + 2.6 * rows), layout="constrained")
+        figure.supxlabel(f"age, {evaluation.training.unit}s")
+        for index, name in enumerate(names, 1):
+            axes = figure.add_subplot(rows, columns, index, title=name)
+            for each, alpha in zip(by_life, np.linspace(0.25, 1, len(by_life)), strict=True):
+                values = each.cell.signals.get(name, np.full(each.cell.ages.size, np.nan))
+                known = ~np.isnan(values)
+                if known.any():
+                    smooth = running_median(values[known])
+                    axes.plot(each.cell.ages[known], smooth, color=plots.BLUE, alpha=alpha, lw=1)
         return plots.rendered(figure, "png")
 
 

@@ -29,16 +29,22 @@ def tracked(engine, cell=CELL):
     tracker = FleetTracker(engine)
     for age, health in zip(cell.ages, cell.health, strict=True):
         tracker.update(Observation(age, health))
+    tracker.flags()  # resamples, if that is due
     state = tracker.state()
     evidence = evidence_of(state["stats"], state["bins"], engine.prior, engine.tuning)
     return tracker, state["stats"], state["particles"], evidence
 
 
 def history_of(ages, health):
-    stats, bins = history.empty_history()
+    found = history.History.empty()
     for age, value in zip(ages, health, strict=True):
-        history.add_reading(stats, bins, float(age), float(value), 1.0)
-    return stats, bins
+        history.add_reading(*found, float(age), float(value), 0.0)
+    return found
+
+
+def from_python(function):
+    """Most compiled functions can only be called by another."""
+    return numba.njit(lambda *arguments: function(*arguments))
 
 
 @given(st.floats(2.0**-100, 2.0**100, width=32))
@@ -50,7 +56,7 @@ def test_the_quick_logarithm(value):
 def test_bins_keep_every_reading(ages):
     ages = np.sort(ages)
     health = 1 - np.arange(ages.size) / 1000
-    counts, mean_ages, mean_health = history_of(ages, health)[1].astype(float)
+    counts, mean_ages, mean_health = history_of(ages, health).bins[:3].astype(float)
     assert counts.sum() == ages.size
     assert counts @ mean_ages == pytest.approx(ages.sum(), rel=1e-4)
     assert counts @ mean_health == pytest.approx(health.sum(), rel=1e-4)
@@ -60,7 +66,7 @@ def test_windows_and_noise():
     ages = np.arange(1.0, 61)
     health = 1 - ages / 900 + np.random.default_rng(0).normal(0, 0.002, ages.size)
     stats, bins = history_of(ages, health)
-    found = history.windows_of(bins, ages[-1], 4.0)
+    found = from_python(history.windows_of)(bins, ages[-1], 4.0, True)
     assert found == pytest.approx(twins.windows(ages, health, 4.0), rel=1e-4)
     assert stats[history.NOISE] == pytest.approx(np.abs(np.diff(health, 2)).mean() / 2, abs=2e-5)
 
@@ -110,7 +116,7 @@ def test_the_filter_approaches_exact_integration(engine, age):
 
 def test_lm_reaches_the_minimum_that_scipy_finds(engine):
     _, stats, cloud, evidence = tracked(engine)
-    components, traits = particles.traits_of(cloud, engine.prior)
+    components, traits = from_python(particles.traits_of)(cloud, engine.prior)
     start, quick, settled = (
         lm.refine(cloud, components, traits, evidence, engine.prior, engine.tuning, rounds)
         for rounds in (0, engine.lm_rounds, 30)
@@ -132,7 +138,7 @@ def test_lm_reaches_the_minimum_that_scipy_finds(engine):
 @pytest.mark.parametrize("threshold", [0.88, EOL_HEALTH, 0.6])
 def test_members_cross_where_their_curves_do(engine, threshold):
     members = tracked(engine)[0].look(threshold).members
-    ends = ensemble.crossings(members, engine.prior.ceilings, threshold)
+    ends = ensemble.crossings(members, engine.prior.ceilings, threshold, 0.0)
     at_the_end = ensemble.health_at(members, engine.prior.drops, ends[:, None])[:, 0]
     assert at_the_end == pytest.approx(threshold, abs=1e-4)
     for member, end in zip(members.T, ends, strict=True):
@@ -147,7 +153,9 @@ def test_members_cross_where_their_curves_do(engine, threshold):
 def test_quantiles_are_numpys_with_the_blur_added(blur):
     draws = np.random.default_rng(0)
     remaining, shares = 200 * draws.lognormal(0, 0.3, 5000), draws.dirichlet(np.full(5000, 5))
-    log_ruls = scale.quantiles_of(scale.histogram_of(300 + remaining, shares, 300.0, 300.0), blur)
+    histogram = np.zeros(scale.STEPS)
+    from_python(scale.add_ends)(histogram, 300 + remaining, shares, 1.0, 300.0, 300.0)
+    log_ruls = from_python(scale.quantiles_of)(histogram, blur)
     blurred = (remaining + 9) * draws.lognormal(0, blur, (40, 5000)) - 9
     levels, weights = (np.arange(200) + 0.5) / 200, np.tile(shares, 40)
     wanted = np.quantile(blurred.ravel(), levels, weights=weights, method="inverted_cdf")
@@ -163,14 +171,15 @@ def test_the_stored_forest_answers_as_scikit_learn_does():
     forest = grow_forest(features, answers, 0.5).unpack()
     trees = ExtraTreesRegressor(48, min_samples_leaf=3, max_features=0.5, random_state=0)
     trees.fit(features, answers)
+    ask = from_python(consult)
     for asked in draws.uniform(0, 1, (10, FEATURES)):
         asked[COMPLETENESS] = 0
-        histogram, strangeness = consult(forest, asked)
+        histogram, strangeness = ask(forest, asked)
         wanted = twins.forest_histogram(trees, features, answers, asked, scale.STEPS)
         assert np.abs(histogram - wanted).sum() < 4.1  # half precision may turn a tree or two
         assert strangeness == 0
     asked[7] = 1.5
-    assert consult(forest, asked)[1] == pytest.approx(0.25)
+    assert ask(forest, asked)[1] == pytest.approx(0.25)
 
 
 @pytest.mark.parametrize(

@@ -13,18 +13,25 @@ def windows(ages, health, recent_detail):
     place = (h.WINDOWS - 1) * (share**0.5 + share / (share + recent_detail * (1 - share))) / 2
     parts = np.maximum(1 - np.abs(place - np.arange(h.WINDOWS)[:, None]), 0)
     counts = parts.sum(axis=1)
-    return np.array([counts, parts @ ages / counts, parts @ health / counts])
+    phase = 2 * np.pi * ages / 365.25
+    rows = ages, health, 0 * ages, np.sin(phase), np.cos(phase)
+    return np.array([counts, *(parts @ row / counts for row in rows)])
 
 
 def covariance(stats, evidence, tuning):
-    counts, ages, _ = evidence.windows
+    counts, ages, _, _, sine, cosine = evidence.windows
     clock = (ages / evidence.span) ** tuning.recency
     early, late = np.minimum.outer(clock, clock), np.maximum.outer(clock, clock)
     drift = tuning.drift**2 * (early**2 * late / 2 - early**3 / 6)
     wobble = tuning.wobble**2 * np.exp((early - late) / tuning.wobble_span)
-    noise = tuning.noise_weight * stats[h.NOISE] ** 2 / evidence.floor
-    scatter = tuning.scatter**2 * (0.3 + 1 / counts) + noise / counts
-    return early + drift + wobble + np.diag(scatter)
+    noise = stats[h.NOISE] + tuning.usual_noise / (stats[h.READINGS] / 2)
+    scatter = tuning.scatter**2 * (0.3 + 1 / counts)
+    scatter += tuning.noise_weight * noise**2 / evidence.floor / counts
+    swing = tuning.swing**2 * np.exp(-np.abs(ages - ages[:, None]) / tuning.swing_span)
+    sine, cosine = (each - np.average(each, weights=counts) for each in (sine, cosine))
+    wave = tuning.season**2 * (np.outer(sine, sine) + np.outer(cosine, cosine))
+    in_the_field = (noise / (noise + tuning.quiet_noise)) ** 2 / evidence.floor
+    return early + drift + wobble + np.diag(scatter) + in_the_field * (swing + wave)
 
 
 def drop(prior, component, share_used):
@@ -37,7 +44,7 @@ def student(z):
 
 
 def squared_misfit(stats, evidence, engine, component, log_life, gain, bias):
-    _, ages, health = evidence.windows
+    _, ages, health = evidence.windows[:3]
     curve = drop(engine.prior, component, ages / np.exp(log_life))
     miss = health - engine.prior.traits[p.START, component] - bias - (1 + gain) * curve
     return miss @ np.linalg.solve(covariance(stats, evidence, engine.tuning), miss)
@@ -56,7 +63,7 @@ def cost(stats, evidence, engine, component, log_life, gain, bias):
 
 def log_posterior(stats, evidence, engine, component, log_life):
     traits, tuning = engine.prior.traits[:, component].astype(float), engine.tuning
-    _, ages, health = evidence.windows
+    _, ages, health = evidence.windows[:3]
     curve = drop(engine.prior, component, ages / np.exp(log_life))
     basis = np.column_stack([curve, np.ones(h.WINDOWS)])
     weighed = np.linalg.solve(covariance(stats, evidence, tuning), basis).T

@@ -1,22 +1,43 @@
 """From a filter's state to the distribution of remaining life, all in one call without the GIL."""
 
+import math
 from typing import NamedTuple
 
-from fadecast.engine.fleet.correct.features import HEADROOM, features_of
+import numpy as np
+
+from fadecast.engine.fleet.correct.features import HEADROOM, MEAN_SURPRISE, REAL_SHARE, features_of
 from fadecast.engine.fleet.correct.forest import Forest, consult
-from fadecast.engine.fleet.correct.scale import QUANTILES, histogram_of, quantiles_of, remaining_at
-from fadecast.engine.fleet.filter.evidence import evidence_of
+from fadecast.engine.fleet.correct.scale import (
+    QUANTILES,
+    STEPS,
+    add_ends,
+    quantiles_of,
+    remaining_at,
+)
+from fadecast.engine.fleet.filter.evidence import Evidence
 from fadecast.engine.fleet.filter.history import NOW
+from fadecast.engine.fleet.filter.misfit import mean_phase
 from fadecast.engine.fleet.model.prior import Prior
 from fadecast.engine.fleet.model.single import Singles
 from fadecast.engine.fleet.model.tuning import Tuning
-from fadecast.engine.fleet.refine.ensemble import SHARE, crossings, ensemble_of
-from fadecast.engine.jit import compiled
+from fadecast.engine.fleet.refine.ensemble import (
+    SEASON_COSINE,
+    SEASON_SINE,
+    SHARE,
+    crossings,
+    ensemble_of,
+)
+from fadecast.engine.jit import compiled, internal
 from fadecast.engine.method import Floats
 
+_LUCKS = (-2.1, -1.4, -0.7, 0.0, 0.7, 1.4, 2.1)  # standard deviations; they stand for a normal
 _FOREST_BLUR = 0.03
 _STRANGENESS_TOLERATED = 0.3
 _LAST_HEADROOM = 0.002  # the correction fades out over this much health above its threshold
+
+
+Findings = tuple[bool, float, float, float]
+"""Whether the battery is unfamiliar; the sine, the cosine and the mean of its yearly wave."""
 
 
 class Engine(NamedTuple):
@@ -36,14 +57,13 @@ class Engine(NamedTuple):
 
 @compiled
 def look_ahead(
-    stats: Floats, bins: Singles, particles: Singles, threshold: float, engine: Engine
-) -> tuple[Floats, Floats, Floats, Floats]:
+    stats: Floats, particles: Singles, evidence: Evidence, threshold: float, engine: Engine
+) -> tuple[Floats, Floats, Floats, Floats, Findings]:
     """Equally likely remaining lives to this threshold, and the refined ensemble.
 
     Then what a fit learns from: the features, and the log RULs at the profile's own threshold.
     """
     prior, tuning, age = engine.prior, engine.tuning, stats[NOW]
-    evidence = evidence_of(stats, bins, prior, tuning)
     members, span = ensemble_of(particles, evidence, prior, tuning, engine.lm_rounds), evidence.span
     log_ruls = _log_ruls(members, engine.threshold, age, span, engine)
     features = features_of(stats, evidence, members, engine.threshold, prior.usual_life)
@@ -58,16 +78,27 @@ def look_ahead(
         for index in range(QUANTILES):
             covered = min(1.0, asked[index] / max(before[index], 1e-9 * span))
             remaining[index] = asked[index] + covered * (remaining[index] - before[index])
-    return remaining, members, features, corrected
+    surprising = features[MEAN_SURPRISE] > engine.most_surprise
+    unfamiliar = surprising or features[REAL_SHARE] < engine.least_real_share
+    sine = cosine = 0.0
+    for member in range(members.shape[1]):
+        sine += members[SHARE, member] * members[SEASON_SINE, member]
+        cosine += members[SHARE, member] * members[SEASON_COSINE, member]
+    mean_sine, mean_cosine = mean_phase(evidence.windows)
+    wave_mean = sine * mean_sine + cosine * mean_cosine
+    return remaining, members, features, corrected, (unfamiliar, sine, cosine, wave_mean)
 
 
-@compiled
+@internal
 def _log_ruls(members: Floats, threshold: float, age: float, span: float, engine: Engine) -> Floats:
-    ends = crossings(members, engine.prior.ceilings, threshold)
-    return quantiles_of(histogram_of(ends, members[SHARE], age, span), engine.tuning.blur)
+    histogram = np.zeros(STEPS)
+    for luck in _LUCKS:
+        ends = crossings(members, engine.prior.ceilings, threshold, luck)
+        add_ends(histogram, ends, members[SHARE], math.exp(-0.5 * luck * luck), age, span)
+    return quantiles_of(histogram, engine.tuning.blur)
 
 
-@compiled
+@internal
 def _corrected(log_ruls: Floats, features: Floats, forest: Forest) -> Floats:
     """Moves toward the forest's answer, as far as the forest has seen such a history."""
     if forest.trust == 0:

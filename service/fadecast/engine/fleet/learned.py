@@ -8,6 +8,7 @@ from fadecast.engine.fleet.correct.forest import NO_FOREST, StoredForest
 from fadecast.engine.fleet.forecast import Engine
 from fadecast.engine.fleet.model.prior import Component, prior_from
 from fadecast.engine.fleet.model.tuning import Finite, Tuning, Width
+from fadecast.engine.fleet.signals.regression import StoredRegression
 from fadecast.engine.method import Parameters
 from fadecast.engine.options import Strict
 
@@ -26,6 +27,7 @@ class Learned(Strict):
     tuning: Tuning
     components: Annotated[list[Component], Field(alias="kernels", min_length=1, max_length=10_000)]
     correction: StoredForest | None = None
+    regression: StoredRegression | None = None
     widening: Width = 1.0
     """Stretches every forecast about its median, so that left-out cells were covered."""
     most_surprise: Finite = 8.0

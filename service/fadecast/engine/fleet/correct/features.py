@@ -21,7 +21,7 @@ from fadecast.engine.fleet.filter.history import (
     WINDOWS,
 )
 from fadecast.engine.fleet.refine.ensemble import COMPONENT_LIFE, REAL, SCALE, SHARE, SURPRISE
-from fadecast.engine.jit import compiled
+from fadecast.engine.jit import internal
 from fadecast.engine.method import Floats
 
 _SHARES_OF_AGE = (0.0, 0.05, 0.12, 0.25, 0.5, 0.75, 0.9, 1.0)
@@ -43,7 +43,7 @@ LEAST_RANGES = np.zeros(FEATURES)
 LEAST_RANGES[COMPLETENESS] = 0.15, 0.03, 3.0
 
 
-@compiled
+@internal
 def features_of(
     stats: Floats, evidence: Evidence, members: Floats, threshold: float, usual_life: float
 ) -> Floats:
@@ -77,7 +77,7 @@ def features_of(
     return found
 
 
-@compiled
+@internal
 def _health_at(windows: Floats, age: float) -> float:
     after = 1
     while after < WINDOWS - 1 and windows[AGE, after] < age:

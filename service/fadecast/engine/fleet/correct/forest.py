@@ -1,7 +1,5 @@
 """The correction: a quantile forest that learned where the filter errs on left-out cells."""
 
-import base64
-import zlib
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -10,13 +8,13 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from fadecast.engine.fleet.correct.features import COMPLETENESS, FEATURES, GAP, LEAST_RANGES, UNSEEN
 from fadecast.engine.fleet.correct.scale import STEPS
+from fadecast.engine.fleet.model.packing import packed, unpacked
 from fadecast.engine.fleet.model.single import Indices, Singles
-from fadecast.engine.jit import compiled
+from fadecast.engine.jit import internal
 from fadecast.engine.method import Floats
 
 _TREES = 48
 _LEAF = -1
-_MOST_BYTES = 16 << 20
 _PerFeature = Annotated[
     list[Annotated[float, Field(strict=True, allow_inf_nan=False)]],
     Field(min_length=FEATURES, max_length=FEATURES),
@@ -50,7 +48,7 @@ NO_FOREST = Forest(
 
 
 class StoredForest(BaseModel):
-    """A forest in a profile. Each text is a little-endian array, deflated, in base 64."""
+    """A forest in a profile. Each text is a packed array."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -68,11 +66,11 @@ class StoredForest(BaseModel):
     """uint8, leaf by leaf."""
 
     def unpack(self) -> Forest:
-        features = _decode(self.features, "i1").astype(np.int32)
-        links, answers = _decode(self.links, "<u2").astype(np.int32), _decode(self.answers, "u1")
+        features = unpacked(self.features, "i1").astype(np.int32)
+        links, answers = unpacked(self.links, "<u2").astype(np.int32), unpacked(self.answers, "u1")
         leaf, count = features == _LEAF, features.size
         limits = np.zeros(count, np.float32)
-        limits[~leaf] = _decode(self.limits, "<f2")
+        limits[~leaf] = unpacked(self.limits, "<f2")
         right, sizes = np.arange(count) + links, links * leaf
         # Compiled code does not check its indices, so a damaged forest must be caught here.
         if not (
@@ -120,7 +118,7 @@ def grow_forest(features: Floats, log_ruls: Floats, trust: float) -> StoredFores
             )
         )
     columns = zip(zip(*parts, strict=True), ("i1", "<u2", "<f2", "u1"), strict=True)
-    texts = [_encode(np.concatenate(column).astype(kind)) for column, kind in columns]
+    texts = [packed(np.concatenate(column).astype(kind)) for column, kind in columns]
     return StoredForest(
         trust=trust,
         lowest=lowest.tolist(),
@@ -130,7 +128,7 @@ def grow_forest(features: Floats, log_ruls: Floats, trust: float) -> StoredFores
     )
 
 
-@compiled
+@internal
 def consult(forest: Forest, features: Floats) -> tuple[Floats, float]:
     """The forest's histogram of remaining life, and how far outside its experience this is."""
     scaled, strangeness = np.empty(FEATURES), 0.0
@@ -152,15 +150,3 @@ def _ranges(lowest: Floats, highest: Floats) -> Floats:
     """A feature that never varied gets a range of its own size, so rounding is not strange."""
     ranges: Floats = np.maximum(highest - lowest, 0.05 * np.abs(highest) + LEAST_RANGES + 1e-30)
     return ranges
-
-
-def _encode(array: NDArray[Any]) -> str:
-    return base64.b64encode(zlib.compress(array.tobytes(), 9)).decode()
-
-
-def _decode(text: str, kind: str) -> NDArray[Any]:
-    try:
-        content = zlib.decompressobj().decompress(base64.b64decode(text), _MOST_BYTES)
-    except zlib.error:
-        raise ValueError("the correction is damaged") from None
-    return np.frombuffer(content, kind).copy()

@@ -8,10 +8,11 @@ import math
 
 import numpy as np
 
-from fadecast.engine.jit import compiled, inline
+from fadecast.engine.jit import compiled, inline, internal
 from fadecast.engine.method import Floats
 
 QUANTILES = 200
+P05, P50, P95 = 10, 100, 189
 STEPS = 400
 STEP = 0.035
 _LITTLE = 0.03
@@ -34,19 +35,19 @@ def remaining_at(log_ruls: Floats, span: float, widening: float) -> Floats:
     return remaining
 
 
-@compiled
-def histogram_of(ends: Floats, shares: Floats, age: float, span: float) -> Floats:
-    histogram = np.zeros(STEPS)
+@internal
+def add_ends(
+    histogram: Floats, ends: Floats, shares: Floats, part: float, age: float, span: float
+) -> None:
     for member in range(ends.size):
         log_rul = log_rul_of(ends[member] - age, span)
         below = int(log_rul) if log_rul >= 0 else STEPS - 2  # also catches what is not a number
         beyond = log_rul - below if log_rul >= 0 else 0.0
-        histogram[below] += shares[member] * (1 - beyond)
-        histogram[below + 1] += shares[member] * beyond
-    return histogram
+        histogram[below] += part * shares[member] * (1 - beyond)
+        histogram[below + 1] += part * shares[member] * beyond
 
 
-@compiled
+@internal
 def quantiles_of(histogram: Floats, blur: float) -> Floats:
     """Equally likely log RULs, after a blur with this standard deviation."""
     # Four one-sided exponential passes, each with a quarter of the variance.

@@ -12,7 +12,7 @@ from fadecast.engine.fleet.model.network import ROWS_PER_ROOT
 from fadecast.engine.fleet.model.prior import TRAITS, Prior
 from fadecast.engine.fleet.model.single import Singles, single
 from fadecast.engine.fleet.model.tuning import Tuning
-from fadecast.engine.jit import compiled
+from fadecast.engine.jit import inline, internal
 from fadecast.engine.method import Floats
 
 _LIVES_OVER_AGE = 0.45 * np.sinh(np.linspace(-1.25, 2.75, 28))  # logs, closest just past the age
@@ -22,7 +22,7 @@ _BATCH, _VECTOR_WIDTH = (
 )  # grid points weighed at once, padded so that no loop has a remainder
 
 
-@compiled
+@internal
 def life_grid(span: float, fleet_lives: Floats) -> tuple[Floats, Floats]:
     """Log lives that suit this age and this fleet, and the width that each stands for."""
     lives = np.empty(_LIVES_OVER_AGE.size + fleet_lives.size)
@@ -44,7 +44,7 @@ def life_grid(span: float, fleet_lives: Floats) -> tuple[Floats, Floats]:
     return lives[:count], widths
 
 
-@compiled
+@inline
 def grid_posterior(lives: Floats, evidence: Evidence, prior: Prior, tuning: Tuning) -> Singles:
     """The log density of every component at every life, shaped (life, component)."""
     count = prior.drops.shape[1]
@@ -68,7 +68,7 @@ def grid_posterior(lives: Floats, evidence: Evidence, prior: Prior, tuning: Tuni
     return found
 
 
-@compiled
+@internal
 def _fill(
     curves: Singles, lives: Singles, start: int, life: float, drops: Singles, evidence: Evidence
 ) -> None:

@@ -10,14 +10,13 @@ import numpy as np
 
 from fadecast.engine.fleet.filter.evidence import Evidence, evidence_of
 from fadecast.engine.fleet.filter.grid import grid_posterior, life_grid
-from fadecast.engine.fleet.filter.history import RESAMPLED_AGE, add_reading
+from fadecast.engine.fleet.filter.history import RESAMPLE_DUE, RESAMPLED_AGE, History, add_reading
 from fadecast.engine.fleet.filter.posterior import log_posterior
 from fadecast.engine.fleet.filter.residuals import curves_of
 from fadecast.engine.fleet.model.prior import TRAITS, Prior
 from fadecast.engine.fleet.model.single import Indices, Singles, single
 from fadecast.engine.fleet.model.tuning import Tuning
-from fadecast.engine.jit import compiled
-from fadecast.engine.method import Floats
+from fadecast.engine.jit import Direct, compiled, internal
 
 # The rows of the particles.
 COMPONENT, LIFE, WIDTH, LOG_PROPOSAL, WEIGHT = range(5)
@@ -28,27 +27,43 @@ _MOST_GROWTH = 1.12  # of the age; the grid that the particles came from no long
 _LEAST_ESS = 0.4  # as a share of the particles
 
 
-@compiled
-def step(
-    stats: Floats,
-    bins: Singles,
-    particles: Singles,
-    age: float,
-    health: float,
-    weight: float,
-    prior: Prior,
-    tuning: Tuning,
-) -> None:
-    """One step of the filter: observe, weigh, and resample if the effective size is too low."""
-    add_reading(stats, bins, age, health, weight)
-    evidence = evidence_of(stats, bins, prior, tuning)
-    outgrown = evidence.span >= _MOST_GROWTH * stats[RESAMPLED_AGE]
-    if outgrown or weigh(particles, evidence, prior, tuning) <= _LEAST_ESS * particles.shape[1]:
-        resample(particles, evidence, prior, tuning)
-        stats[RESAMPLED_AGE] = evidence.span
+class ParticleFilter:
+    """One battery's history, and the particles that stand for its posterior."""
+
+    def __init__(self, history: History, particles: Singles, prior: Prior, tuning: Tuning) -> None:
+        self.history, self.stored_particles = history, particles
+        self._model = prior, tuning
+        self._evidence: Evidence | None = None
+
+    def step(self, age: float, health: float, sd: float) -> None:
+        """Observe, weigh, and resample if the effective sample size is too low."""
+        stats, span = self.history.stats, max(age, self._model[0].least_span)
+        particles = self.particles() if span < _MOST_GROWTH * stats[RESAMPLED_AGE] else None
+        add_reading(*self.history, age, health, sd)
+        self._evidence = None
+        ess = 0.0 if particles is None else _WEIGH.call(particles, self.evidence(), *self._model)
+        if ess <= _LEAST_ESS * self.stored_particles.shape[1]:
+            stats[RESAMPLED_AGE], stats[RESAMPLE_DUE] = span, True
+
+    def particles(self) -> Singles:
+        """Resampling waits until this is called, since the next reading may ask for another."""
+        if self.history.stats[RESAMPLE_DUE]:
+            _RESAMPLE.call(self.stored_particles, self.evidence(), *self._model)
+            self.history.stats[RESAMPLE_DUE] = False
+        return self.stored_particles
+
+    def evidence(self) -> Evidence:
+        if self._evidence is None:
+            self._evidence = _EVIDENCE_OF.call(*self.history, *self._model)
+        return self._evidence
+
+    def posterior(self) -> tuple[Singles, Evidence]:
+        """What a forecast needs. The evidence is then let go, to keep an idle battery small."""
+        found, self._evidence = (self.particles(), self.evidence()), None
+        return found
 
 
-@compiled
+@internal
 def traits_of(particles: Singles, prior: Prior) -> tuple[Indices, Singles]:
     components = particles[COMPONENT].astype(np.int32)
     traits = np.empty((TRAITS, components.size), np.float32)
@@ -84,7 +99,9 @@ def resample(particles: Singles, evidence: Evidence, prior: Prior, tuning: Tunin
     """
     lives, widths = life_grid(evidence.span, prior.fleet_lives)
     logs = grid_posterior(lives, evidence, prior, tuning)
-    best, mass, total = logs.max(), np.zeros(logs.shape), 0.0
+    best, mass, total = single(-np.inf), np.zeros(logs.shape), 0.0
+    for log in logs.flat:
+        best = max(best, log)
     for index in range(lives.size):
         for each in range(logs.shape[1]):
             logs[index, each] -= best
@@ -104,8 +121,4 @@ def resample(particles: Singles, evidence: Evidence, prior: Prior, tuning: Tunin
                 drawn += 1
 
 
-@compiled
-def resample_afresh(
-    stats: Floats, bins: Singles, particles: Singles, prior: Prior, tuning: Tuning
-) -> None:
-    resample(particles, evidence_of(stats, bins, prior, tuning), prior, tuning)
+_EVIDENCE_OF, _WEIGH, _RESAMPLE = Direct(evidence_of), Direct(weigh), Direct(resample)

@@ -11,6 +11,7 @@ from fadecast.engine.fleet.model.prior import (
     LIFE_SD,
     LOG_LIFE,
     LOG_SHARE,
+    MATURITY,
     NOISE_SD,
     START,
     START_SD,
@@ -18,14 +19,14 @@ from fadecast.engine.fleet.model.prior import (
 )
 from fadecast.engine.fleet.model.single import Singles, quick_log, single
 from fadecast.engine.fleet.model.tuning import Tuning
-from fadecast.engine.jit import compiled, inline
+from fadecast.engine.jit import inline, internal
 
 LEAST_GAIN = -0.8
 # Noise unlike any cell's comes from another instrument, and must not count against them all.
 _MOST_NOISE_COST = 3.0
 
 
-@compiled
+@internal
 def log_posterior(
     curves: Singles, log_lives: Singles, traits: Singles, evidence: Evidence, tuning: Tuning
 ) -> Singles:
@@ -102,7 +103,7 @@ def student_cost(squared: float) -> float:
     return single(2.5) * quick_log(single(1) + single(0.25) * squared)  # type: ignore[no-any-return]
 
 
-@compiled
+@internal
 def _add_log_prior(
     found: Singles, log_lives: Singles, traits: Singles, evidence: Evidence, tuning: Tuning
 ) -> None:
@@ -116,4 +117,4 @@ def _add_log_prior(
         noise_cost = min(noise_cost, single(_MOST_NOISE_COST))
         youth = min(max(log_lives[particle] - log_span, single(0)), single(3))
         found[particle] += traits[LOG_SHARE, particle] - student_cost(life * life)
-        found[particle] -= noise_trust * noise_cost + maturity * youth
+        found[particle] -= noise_trust * noise_cost + maturity * traits[MATURITY, particle] * youth

@@ -11,7 +11,7 @@ from fadecast.engine.fleet.filter.evidence import Evidence
 from fadecast.engine.fleet.filter.history import WINDOWS
 from fadecast.engine.fleet.model.network import ROWS, ROWS_PER_ROOT
 from fadecast.engine.fleet.model.single import Indices, Singles, single
-from fadecast.engine.jit import compiled, inline
+from fadecast.engine.jit import inline, internal
 
 
 @inline
@@ -21,7 +21,7 @@ def table_row(place: float) -> tuple[int, float]:
     return int(row), place - single(row)
 
 
-@compiled
+@internal
 def curves_of(
     drops: Singles, components: Indices, log_lives: Singles, evidence: Evidence
 ) -> tuple[Singles, Singles]:
@@ -47,7 +47,7 @@ def curves_of(
     return found, slopes
 
 
-@compiled
+@internal
 def whiten(curves: Singles, whitener: Singles) -> Singles:
     whitened = np.empty_like(curves)
     for row in range(WINDOWS):
@@ -55,7 +55,7 @@ def whiten(curves: Singles, whitener: Singles) -> Singles:
     return whitened
 
 
-@compiled
+@internal
 def weigh_rows(rows: Singles, weights: Singles, sums: Singles) -> None:
     """For each particle, the sum over the windows of a row times its weight."""
     for particle in range(sums.size):
@@ -65,7 +65,7 @@ def weigh_rows(rows: Singles, weights: Singles, sums: Singles) -> None:
         sums[particle] = total
 
 
-@compiled
+@internal
 def dot_rows(left: Singles, right: Singles, sums: Singles) -> None:
     """For each particle, the sum over the windows of the two rows' product."""
     for particle in range(sums.size):
@@ -75,7 +75,7 @@ def dot_rows(left: Singles, right: Singles, sums: Singles) -> None:
         sums[particle] = total
 
 
-@compiled
+@internal
 def residuals_of(curves: Singles, scales: Singles, starts: Singles, evidence: Evidence) -> Singles:
     """The whitened health, less each whitened curve at its scale and start."""
     residuals, level = np.empty_like(curves), single(evidence.level)

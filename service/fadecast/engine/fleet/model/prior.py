@@ -8,12 +8,13 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from fadecast.engine.fleet.model.network import WEIGHTS, tabulate
 from fadecast.engine.fleet.model.single import Singles
-from fadecast.engine.fleet.model.tuning import Finite, Width
+from fadecast.engine.fleet.model.tuning import Finite, Size, Width
 from fadecast.engine.method import Floats
 
 # The rows of `Prior.traits`.
 LOG_SHARE, LOG_LIFE, LIFE_SD, START, START_SD, GAIN_SD, TYPICAL_NOISE, NOISE_SD, OBSERVED = range(9)
-TRAITS = 9
+SEEN, UNSEEN_SD, MATURITY = 9, 10, 11
+TRAITS = 12
 
 _FLEET_LIVES = 20
 
@@ -33,6 +34,12 @@ class Component(BaseModel):
     gain_sd: Width
     log_noise: Finite
     noise_sd: Width
+    maturity: Size = 1.0
+    """Scales the setting of that name."""
+    seen: Size = 1.0
+    """The share of its life that the cell was seen for. The rest of its curve is a forecast."""
+    unseen_sd: Size = 0.0
+    """Of the log of the time that the rest takes."""
 
 
 class Prior(NamedTuple):
@@ -62,6 +69,9 @@ def prior_from(components: Sequence[Component]) -> Prior:
             each.log_noise,
             each.noise_sd,
             each.observed,
+            each.seen,
+            each.unseen_sd,
+            each.maturity,
         )
         for each, start in zip(components, starts, strict=True)
     ]

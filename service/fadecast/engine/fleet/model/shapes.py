@@ -2,31 +2,64 @@
 
 from functools import cache
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from fadecast.engine.fleet.model.network import FIT_SHARES, weights_for
 from fadecast.engine.method import Floats
 
-_EARLY_POWERS = (0.5, 0.75, 1.0)
-_KNEE_SHARES = (0.25, 0.5, 0.75)
-_KNEE_POWERS = (2.5, 6.0)
+# How likely each part is. A shape's share is the product of those of its parts.
+_Shares = dict[float, float]
+_LAB_POWERS: _Shares = {0.3: 0.21, 0.5: 0.86, 0.75: 0.61, 1.0: 1.0}
+_LAB_KNEES: _Shares = {0.0: 0.43, 0.3: 1.0, 0.6: 0.49, 0.9: 0.96}
+_LAB_SHARPNESS: _Shares = {2.5: 0.19, 6.0: 1.0}
+_LAB_RUN_IN, _LAB_RISE = 1.6, 2.5
+_SERVICE_POWERS: _Shares = {0.3: 0.28, 0.5: 3.1, 0.75: 0.91, 1.0: 1.0}
+_SERVICE_KNEES: _Shares = {0.0: 4.9, 0.3: 1.0}
+_SERVICE_RUN_IN = 2.1
 _LAST_BEND = 1.3  # past this share of life, a knee runs on straight
 
 
+class Shape(NamedTuple):
+    weights: Floats
+    """Of a curve that rises from zero when new to one at the end of life."""
+    share: float
+
+
 @cache
-def formula_fades() -> Floats:
-    """Output weights of curves that rise from zero when new to one at the end of life."""
-    used = FIT_SHARES
-    fades = [used**power for power in (*_EARLY_POWERS, 1.4)]
-    for early, share, power in product(_EARLY_POWERS[::2], _KNEE_SHARES, _KNEE_POWERS):
-        fades.append((1 - share) * used**early + share * _knee(power))
-    # Some cells gain a little capacity first.
-    gained = 1 - np.exp(-used / 0.08)
-    for rise, power in product((0.05, 0.2), (1.3, 2.5, 5.0)):
-        fades.append((1 + rise) * (0.3 * used + 0.7 * _knee(power)) - rise * gained)
-    fades += [0.1 * used + 0.9 * _knee(power) for power in (4.0, 8.0)]
-    return np.array([weights_for(fade) for fade in fades])
+def laboratory_shapes() -> list[Shape]:
+    """Cells that are cycled hard: most of them end in a knee."""
+    shapes = _powers(_LAB_POWERS, _LAB_KNEES, _LAB_SHARPNESS) + _run_ins(_LAB_RUN_IN)
+    gained = 1 - np.exp(-FIT_SHARES / 0.08)  # some cells gain a little capacity first
+    for rise, power in product((0.05, 0.2), (2.5, 5.0)):
+        fade = (1 + rise) * (0.3 * FIT_SHARES + 0.7 * _knee(power)) - rise * gained
+        shapes.append(Shape(weights_for(fade), _LAB_RISE))
+    return shapes
+
+
+@cache
+def service_shapes() -> list[Shape]:
+    """Packs in gentle use: fade that is steady or slows, with at most a mild knee."""
+    return _powers(_SERVICE_POWERS, _SERVICE_KNEES, {2.5: 1.0}) + _run_ins(_SERVICE_RUN_IN)
+
+
+def _powers(powers: _Shares, knees: _Shares, sharpness: _Shares) -> list[Shape]:
+    """A power of the age, of which a part gives way to a knee."""
+    shapes = []
+    for power, knee in product(powers, knees):
+        for sharp, share in sharpness.items() if knee else [(1.0, 1.0)]:
+            fade = (1 - knee) * FIT_SHARES**power + knee * _knee(sharp)
+            shapes.append(Shape(weights_for(fade), powers[power] * knees[knee] * share))
+    return shapes
+
+
+def _run_ins(share: float) -> list[Shape]:
+    """A quick early loss, and then a straight line."""
+    return [
+        Shape(weights_for(loss * -np.expm1(-FIT_SHARES / span) + (1 - loss) * FIT_SHARES), share)
+        for loss, span in product((0.15, 0.35), (0.03, 0.12))
+    ]
 
 
 def _knee(power: float) -> Floats:

@@ -5,18 +5,20 @@ import math
 import numpy as np
 
 from fadecast.engine.fleet.filter.evidence import Evidence
+from fadecast.engine.fleet.filter.misfit import PASSING, WAVE_COSINE, WAVE_SINE
 from fadecast.engine.fleet.filter.particles import COMPONENT, WEIGHT, traits_of
 from fadecast.engine.fleet.filter.residuals import table_row
 from fadecast.engine.fleet.model.network import ROWS, ROWS_PER_ROOT, TABLE_SHARES
-from fadecast.engine.fleet.model.prior import LIFE_SD, LOG_LIFE, OBSERVED, Prior
+from fadecast.engine.fleet.model.prior import LIFE_SD, LOG_LIFE, OBSERVED, SEEN, UNSEEN_SD, Prior
 from fadecast.engine.fleet.model.single import Singles, single
 from fadecast.engine.fleet.model.tuning import Tuning
-from fadecast.engine.fleet.refine.lm import FIT_GAIN, FIT_LIFE, LAST_RESIDUAL, MISFIT, refine
+from fadecast.engine.fleet.refine.lm import FIRST_ESTIMATE, FIT_GAIN, FIT_LIFE, MISFIT, refine
 from fadecast.engine.jit import compiled, inline
 from fadecast.engine.method import Floats
 
 # The rows of an ensemble. From now on, a member's health is BASE + SCALE * its component's drop.
 SHARE, CURVE, LIFESPAN, BASE, SCALE, SURPRISE, COMPONENT_LIFE, REAL = range(8)
+LEVEL_SD, SEEN_UNTIL, LATER_SD, SEASON_SINE, SEASON_COSINE = range(8, 13)
 # REAL is one where a member follows a real cell, at a life within reach of that cell's.
 
 
@@ -27,20 +29,28 @@ def _drop(drops: Singles, curve: int, share_used: float) -> float:
     return drop
 
 
-@compiled
+@inline
 def ensemble_of(
     particles: Singles, evidence: Evidence, prior: Prior, tuning: Tuning, rounds: int
 ) -> Floats:
     components, traits = traits_of(particles, prior)
     fit = refine(particles, components, traits, evidence, prior, tuning, rounds)
-    members, total = np.empty((8, components.size)), 0.0
+    members, total = np.empty((13, components.size)), 0.0
     for weight in particles[WEIGHT]:
         total += weight
     last_age = evidence.span * evidence.roots[-1] ** 2
     for member in range(components.size):
         life = math.exp(fit[FIT_LIFE, member])
         scale = (1 + fit[FIT_GAIN, member]) ** tuning.gain_carry
-        level = evidence.level - evidence.last_scatter * fit[LAST_RESIDUAL, member]
+        level = evidence.level - fit[FIRST_ESTIMATE + PASSING, member]
+        variance = (evidence.floor + fit[MISFIT, member]) / evidence.effective
+        members[LEVEL_SD, member] = tuning.level_doubt * math.sqrt(
+            variance * evidence.level_variance
+        )
+        members[SEEN_UNTIL, member] = max(traits[SEEN, member] * life, evidence.span)
+        members[LATER_SD, member] = traits[UNSEEN_SD, member]
+        members[SEASON_SINE, member] = fit[FIRST_ESTIMATE + WAVE_SINE, member]
+        members[SEASON_COSINE, member] = fit[FIRST_ESTIMATE + WAVE_COSINE, member]
         members[SHARE, member] = particles[WEIGHT, member] / total
         members[CURVE, member] = particles[COMPONENT, member]
         members[LIFESPAN, member] = life
@@ -56,20 +66,29 @@ def ensemble_of(
 
 
 @compiled
-def crossings(members: Floats, ceilings: Singles, threshold: float) -> Floats:
-    """The age at which each member falls below the threshold for good."""
+def crossings(members: Floats, ceilings: Singles, threshold: float, luck: float) -> Floats:
+    """The age at which each member falls below the threshold for good.
+
+    `luck` counts standard deviations of the two things that a member is unsure of: the present
+    health, and the part of its curve that no cell was seen to live through.
+    """
     ends = np.empty(members.shape[1])
     for member in range(ends.size):
-        ceiling = ceilings[int(members[CURVE, member])]
-        wanted = (threshold - members[BASE, member]) / members[SCALE, member]
+        curve, life = int(members[CURVE, member]), members[LIFESPAN, member]
+        base = members[BASE, member] + luck * members[LEVEL_SD, member]
+        wanted = (threshold - base) / members[SCALE, member]
         above, below = 0, ROWS - 1
         while below - above > 1:
             middle = (above + below) // 2
-            above, below = (middle, below) if ceiling[middle] >= wanted else (above, middle)
+            above, below = (middle, below) if ceilings[curve, middle] >= wanted else (above, middle)
         # Past the table's end, this carries its last slope on.
-        along = (ceiling[above] - wanted) / max(ceiling[above] - ceiling[below], 1e-9)
+        high, low = ceilings[curve, above], ceilings[curve, below]
+        along = (high - wanted) / max(high - low, 1e-9)
         used = TABLE_SHARES[above] + along * (TABLE_SHARES[below] - TABLE_SHARES[above])
-        ends[member] = max(used, 0.0) * members[LIFESPAN, member]
+        ends[member] = max(used, 0.0) * life
+        unseen = ends[member] - members[SEEN_UNTIL, member]
+        if unseen > 0 and members[LATER_SD, member] > 0:
+            ends[member] += unseen * math.expm1(luck * members[LATER_SD, member])
     return ends
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from fadecast.engine.fleet.filter.evidence import Evidence
 from fadecast.engine.fleet.filter.history import WINDOWS
+from fadecast.engine.fleet.filter.misfit import ESTIMATES
 from fadecast.engine.fleet.filter.particles import LIFE, WIDTH
 from fadecast.engine.fleet.filter.posterior import LEAST_GAIN, student_cost
 from fadecast.engine.fleet.filter.residuals import (
@@ -23,15 +24,16 @@ from fadecast.engine.fleet.filter.residuals import (
 from fadecast.engine.fleet.model.prior import GAIN_SD, LIFE_SD, LOG_LIFE, START, START_SD, Prior
 from fadecast.engine.fleet.model.single import Indices, Singles, quick_log, single
 from fadecast.engine.fleet.model.tuning import Tuning
-from fadecast.engine.jit import compiled
+from fadecast.engine.jit import inline, internal
 
 # The rows of a fit: the three weights, then what they give.
-FIT_LIFE, FIT_GAIN, FIT_BIAS, COST, MISFIT, LAST_RESIDUAL = range(6)
-_GRADIENT, _CURVATURE = 6, 9  # three rows, and the six of a symmetric matrix
-_FIT_ROWS = 15
+FIT_LIFE, FIT_GAIN, FIT_BIAS, COST, MISFIT, FIRST_ESTIMATE = range(6)
+_GRADIENT = FIRST_ESTIMATE + ESTIMATES  # three rows
+_CURVATURE = _GRADIENT + 3  # the six of a symmetric matrix
+_FIT_ROWS = _CURVATURE + 6
 
 
-@compiled
+@inline
 def refine(
     particles: Singles,
     components: Indices,
@@ -62,7 +64,7 @@ def refine(
     return best
 
 
-@compiled
+@internal
 def _measure(
     fit: Singles, components: Indices, traits: Singles, evidence: Evidence, prior: Prior
 ) -> None:
@@ -89,10 +91,11 @@ def _measure(
     weigh_rows(by_gain, evidence.ones, fit[_CURVATURE + 5])
     for particle in range(count):
         fit[_CURVATURE + 2, particle] = evidence.ones_ones
-        fit[LAST_RESIDUAL, particle] = residuals[WINDOWS - 1, particle]
+    for estimate in range(ESTIMATES):
+        weigh_rows(residuals, evidence.estimators[estimate], fit[FIRST_ESTIMATE + estimate])
 
 
-@compiled
+@internal
 def _penalise(
     fit: Singles, particles: Singles, traits: Singles, evidence: Evidence, tuning: Tuning
 ) -> None:
@@ -118,7 +121,7 @@ def _penalise(
         fit[_CURVATURE, particle] += tie
 
 
-@compiled
+@internal
 def _pull(fit: Singles, weight: np.intp, centres: Singles, widths: Singles) -> None:
     values, cost = fit[weight], fit[COST]
     gradient, curvature = fit[_GRADIENT + weight], fit[_CURVATURE + weight]
@@ -130,7 +133,7 @@ def _pull(fit: Singles, weight: np.intp, centres: Singles, widths: Singles) -> N
         curvature[particle] += pull
 
 
-@compiled
+@internal
 def _step(fit: Singles, damping: Singles, trial: Singles) -> None:
     """Solves each damped three-by-three system by elimination."""
     for particle in range(fit.shape[1]):

@@ -16,6 +16,8 @@ class Curve(NamedTuple):
     """Of the log life. Zero where the cell was seen to end."""
     seen_share: float
     """How much of that life the record covers."""
+    unseen_sd: float
+    """Of the log of the time from the record's end to the end of life."""
     log_noise: float
 
 

@@ -6,20 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fadecast.engine.fleet.correct.scale import QUANTILES
+from fadecast.engine.fleet.correct.scale import P05, P50, P95
 from fadecast.engine.fleet.filter.history import LOG_NOISE
 from fadecast.engine.fleet.forecast import Engine
 from fadecast.engine.fleet.learned import Effort
 from fadecast.engine.fleet.tracker import FleetTracker
 from fadecast.engine.fleet.train.curves import Curve, network_of
-from fadecast.engine.fleet.train.mixture import prior_of, prior_without_lives
+from fadecast.engine.fleet.train.mixture import prior_of
 from fadecast.engine.fleet.train.records import Seen, seen_at
+from fadecast.engine.fleet.train.untrained import untrained
 from fadecast.engine.life import end_of_life
 from fadecast.engine.method import Cell, Floats, Training
 from fadecast.errors import FadecastError
 
 _MOST_CELLS = 200
 _LEAST_READINGS = 3
+_INTERVAL_SDS = 3.29  # from the 5th to the 95th percentile of a normal
+_DOUBT = 1.2  # the guesses for one fleet tend to err the same way
 _SHARES_OF_LIFE = np.concatenate([[0.01, 0.025], np.linspace(0.05, 0.98, 28)])
 
 log = logging.getLogger(__name__)
@@ -30,27 +33,60 @@ class Example(NamedTuple):
     moments: list[Seen]
 
 
+class _Unfinished(NamedTuple):
+    cell: Cell
+    health: Floats
+    """Without its yearly wave."""
+    last: Seen
+
+    def carried_on(self, engine: Engine, threshold: float) -> Curve:
+        tracker, age = FleetTracker.at(engine, self.last.history), self.last.age
+        remaining = np.maximum(tracker.look(threshold).remaining, 0.01 * age)
+        soonest, likely, latest = remaining[[P05, P50, P95]].tolist()
+        life = age + likely
+        later = np.linspace(age, 1.1 * life, 41)[1:]
+        path = np.median(tracker.paths(later, threshold), axis=0)
+        return Curve(
+            network_of(np.append(self.cell.ages, later), np.append(self.health, path), life),
+            life,
+            life_sd=max(math.log((age + latest) / (age + soonest)) / _INTERVAL_SDS, 1e-3),
+            seen_share=age / life,
+            unseen_sd=_DOUBT * math.log(latest / soonest) / _INTERVAL_SDS,
+            log_noise=float(self.last.history.stats[LOG_NOISE]),
+        )
+
+
 def examples_from(training: Training, effort: Effort) -> list[Example]:
-    """A cell that never reached the threshold is carried on by a forecast from the others."""
-    threshold, finished, unfinished = training.eol_health, [], []
-    cells = _usable(training)
+    """A cell that has not ended is carried on by a forecast, and keeps that forecast's doubt.
+
+    The first such forecast is the untrained one. The second learns from all the other cells,
+    never from the cell's own first guess, which would only confirm itself.
+    """
+    threshold, unit = training.eol_health, training.unit
+    engine = untrained(unit).engine(effort)
+    cells, finished, unfinished = _usable(training), [], []
     for index, cell in enumerate(cells):
         training.progress(f"fitting {cell.name}", 0.15 * index / len(cells))
-        if life := end_of_life(cell.ages, cell.health, threshold):
-            finished.append(_example(cell, cell.ages, cell.health, life, 0.0, threshold))
+        last = seen_at(cell, cell.ages[-1:])[0]
+        health = cell.health - FleetTracker.at(engine, last.history).seasonal(cell.ages)
+        if life := end_of_life(cell.ages, health, threshold):
+            curve = Curve(network_of(cell.ages, health, life), life, 0.0, 1.0, 0.0, 0.0)
+            finished.append(_example(cell, curve, last, training))
         else:
-            unfinished.append((cell, seen_at(cell, cell.ages[-1:], threshold)[0]))
-    if finished:
-        known = prior_of([each.curve for each in finished], threshold)
-    elif any(seen.faded for _, seen in unfinished):
-        known = prior_without_lives([cell for cell, _ in unfinished], threshold)
-    else:
+            unfinished.append(_Unfinished(cell, health, last))
+    if not finished and not any(each.last.faded for each in unfinished):
         raise FadecastError(
             "no cell has faded yet, so there is nothing to learn from; "
             "fit again once one has lost a few percent, and use the profile generic until then"
         )
-    engine = known.engine(effort)
-    return finished + [_carried_on(cell, seen, engine) for cell, seen in unfinished]
+    known = [each.curve for each in finished]
+    guesses = [each.carried_on(engine, threshold) for each in unfinished]
+    for index, each in enumerate(unfinished):
+        curve = guesses[index]
+        if others := known + guesses[:index] + guesses[index + 1 :]:
+            curve = each.carried_on(prior_of(others, threshold, unit).engine(effort), threshold)
+        finished.append(_example(each.cell, curve, each.last, training))
+    return finished
 
 
 def _usable(training: Training) -> list[Cell]:
@@ -78,24 +114,7 @@ def _usable(training: Training) -> list[Cell]:
     return [usable[i] for i in np.linspace(0, len(usable) - 1, _MOST_CELLS).round().astype(int)]
 
 
-def _example(
-    cell: Cell, ages: Floats, health: Floats, life: float, life_sd: float, threshold: float
-) -> Example:
-    moments = seen_at(cell, life * _SHARES_OF_LIFE, threshold)
-    midway = next((each for each in moments if each.age > 0.6 * life), None)
-    midway = midway or seen_at(cell, cell.ages[-1:], threshold)[0]
-    log_noise = float(midway.history.stats[LOG_NOISE])
-    seen_share = min(1.0, cell.ages[-1] / life)
-    curve = Curve(network_of(ages, health, life), life, life_sd, seen_share, log_noise)
-    return Example(curve, moments)
-
-
-def _carried_on(cell: Cell, seen: Seen, engine: Engine) -> Example:
-    tracker = FleetTracker.at(engine, seen.history)
-    ends = np.maximum(tracker.ends(engine.threshold, math.inf), 1.001 * seen.age)
-    life = float(ends[QUANTILES // 2])
-    low, high = np.quantile(np.log(ends), [0.16, 0.84])
-    later = np.linspace(seen.age, 1.1 * life, 41)[1:]
-    path = np.median(tracker.paths(later, engine.threshold), axis=0)
-    ages, health = np.append(cell.ages, later), np.append(cell.health, path)
-    return _example(cell, ages, health, life, max(float(high - low) / 2, 1e-3), engine.threshold)
+def _example(cell: Cell, curve: Curve, last: Seen, training: Training) -> Example:
+    moments = seen_at(cell, curve.life * _SHARES_OF_LIFE, training.signals)
+    midway = next((each for each in moments if each.age > 0.6 * curve.life), last)
+    return Example(curve._replace(log_noise=float(midway.history.stats[LOG_NOISE])), moments)

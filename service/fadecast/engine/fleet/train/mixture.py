@@ -8,11 +8,12 @@ import numpy as np
 
 from fadecast.engine.fleet.learned import Learned
 from fadecast.engine.fleet.model.network import hidden_layer
-from fadecast.engine.fleet.model.prior import Component
-from fadecast.engine.fleet.model.shapes import formula_fades
+from fadecast.engine.fleet.model.shapes import laboratory_shapes, service_shapes
 from fadecast.engine.fleet.model.tuning import Tuning
+from fadecast.engine.fleet.train.components import component_of, formula_components
 from fadecast.engine.fleet.train.curves import Curve
-from fadecast.engine.method import Cell, Floats
+from fadecast.engine.fleet.train.untrained import TUNING
+from fadecast.messages import Unit
 
 
 class Widths(NamedTuple):
@@ -72,34 +73,48 @@ _MANY_WIDTHS = Widths(0.07, 0.037, 0.0052, 0.1, 0.052, 0.25, 0.02, 0.78, 0.021, 
 _FEW_WIDTHS = Widths(0.2, 0.92, 0.005, 0.64, 0.28, 0.2, 0.85, 1.0, 0.045, 0.49)
 
 # The spreads that a fleet is taken to have, with the weight of one cell.
-_USUAL_LIFE_SPREAD, _USUAL_START_SPREAD = 0.3, 0.01
-UNKNOWN_NOISE_SD = 10.0
+_USUAL_LIFE_SPREAD, _USUAL_START_SPREAD = 0.4, 0.01
+_UNKNOWN_NOISE_SD = 10.0
 _LEAST_HEADROOM = 0.02
+_EVIDENCE_POWER = 3.0  # a cell that was seen for half of its life counts as an eighth of one
+
+_ALONE = 10.0  # one cell says nothing of its fleet's spread, so the formulas count this much more
+# Laboratory cells cannot teach these settings, so they are those of the untrained prior.
+_PASSING = ("season", "swing", "swing_span", "rounding", "quiet_noise")
 
 _Settings = TypeVar("_Settings", Tuning, Widths)
 
 
-def correction_trust(cells: float) -> float:
-    """How far a forecast moves from the filter's answer toward the forest's."""
-    return round(0.75 * cells / (cells + 3), 3)
+def correction_trust(teachers: int, cells: int) -> float:
+    """How far a forecast moves from the filter's answer toward the forest's.
+
+    Where only some cells have ended, the forest knows only the short-lived ones.
+    """
+    return round(0.75 * teachers / (teachers + 3) * min(1.0, 1.25 * teachers / cells) ** 2, 3)
 
 
-def prior_of(curves: Sequence[Curve], threshold: float) -> Learned:
+def prior_of(curves: Sequence[Curve], threshold: float, unit: Unit) -> Learned:
     shares = np.array([curve.seen_share for curve in curves])
-    cells = max(1.0, shares.sum())
+    cells = max(1.0, (shares**_EVIDENCE_POWER).sum())
     widths = _for_fleet_of(cells, _MANY_WIDTHS, _FEW_WIDTHS)
     starts = np.array([curve.weights for curve in curves]) @ hidden_layer(np.zeros(1))[0]
     columns = np.array([np.log([c.life for c in curves]), starts, [c.log_noise for c in curves]])
     log_life, start, log_noise = np.average(columns, axis=1, weights=shares).tolist()
-    life_spread = math.sqrt((shares @ (columns[0] - log_life) ** 2 + _USUAL_LIFE_SPREAD**2) / cells)
-    start_spread = math.sqrt((shares @ (starts - start) ** 2 + _USUAL_START_SPREAD**2) / cells)
+    life_spread = math.sqrt(
+        np.average((columns[0] - log_life) ** 2, weights=shares) + _USUAL_LIFE_SPREAD**2 / cells
+    )
+    start_spread = math.sqrt(
+        np.average((starts - start) ** 2, weights=shares) + _USUAL_START_SPREAD**2 / cells
+    )
     own = [
         component_of(
             curve.weights,
             observed=True,
             share=curve.seen_share / shares.sum(),
             log_life=math.log(curve.life),
-            life_sd=math.hypot(widths.life, widths.life_per_spread * life_spread, curve.life_sd),
+            life_sd=math.hypot(widths.life, widths.life_per_spread * life_spread),
+            seen=curve.seen_share,
+            unseen_sd=curve.unseen_sd,
             start_sd=math.hypot(widths.start, widths.start_per_spread * start_spread),
             gain_sd=widths.gain,
             log_noise=curve.log_noise,
@@ -108,47 +123,20 @@ def prior_of(curves: Sequence[Curve], threshold: float) -> Learned:
         for curve in curves
     ]
     formulas = formula_components(
+        laboratory_shapes() + (service_shapes() if unit == "day" else []),
         start,
         max(start - threshold, _LEAST_HEADROOM),
-        widths.formula_share,
+        widths.formula_share * _ALONE ** max(0.0, 2 - cells),
         log_life=log_life,
         life_sd=math.hypot(widths.formula_life, life_spread),
         start_sd=math.hypot(widths.formula_start, start_spread),
         gain_sd=widths.formula_gain,
         log_noise=log_noise,
+        noise_sd=_UNKNOWN_NOISE_SD,
     )
     tuning = _for_fleet_of(cells, _MANY_TUNING, _FEW_TUNING)
+    tuning = tuning._replace(**{name: getattr(TUNING[unit], name) for name in _PASSING})
     return Learned(threshold=threshold, tuning=tuning, components=own + formulas)
-
-
-def prior_without_lives(cells: Sequence[Cell], threshold: float) -> Learned:
-    """The formula shapes alone, to carry cells on when none of them has finished."""
-    start = float(np.median([cell.health[0] for cell in cells]))
-    formulas = formula_components(
-        start,
-        max(start - threshold, _LEAST_HEADROOM),
-        1.0,
-        log_life=math.log(3 * np.median([cell.ages[-1] for cell in cells])),
-        life_sd=1.5,
-        start_sd=_FEW_WIDTHS.formula_start,
-        gain_sd=_FEW_WIDTHS.gain,
-        log_noise=0.0,
-    )
-    return Learned(threshold=threshold, tuning=_FEW_TUNING, components=formulas)
-
-
-def formula_components(start: float, fade: float, share: float, **traits: float) -> list[Component]:
-    """Every formula shape, falling by `fade` from `start` over its life."""
-    networks = -fade * formula_fades()
-    networks[:, 0] += start
-    each = {"share": share / len(networks), "noise_sd": UNKNOWN_NOISE_SD, **traits}
-    return [component_of(weights, observed=False, **each) for weights in networks]
-
-
-def component_of(weights: Floats, observed: bool, **traits: float) -> Component:
-    short = {name: float(f"{value:.6g}") for name, value in traits.items()}
-    short["share"] = max(short["share"], 1e-6)
-    return Component(weights=weights.round(6).tolist(), observed=observed, **short)
 
 
 def _for_fleet_of(cells: float, many: _Settings, few: _Settings) -> _Settings:

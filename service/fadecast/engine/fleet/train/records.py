@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fadecast.engine.fleet.filter.history import add_reading, empty_history, shift_history
-from fadecast.engine.fleet.tracker import History
+from fadecast.engine.fleet.filter.history import History, add_reading
+from fadecast.engine.fleet.signals.series import Series
 from fadecast.engine.method import Cell, Floats
-from fadecast.engine.observation import Observation
 from fadecast.engine.screen import Screen
 
 
@@ -16,19 +15,28 @@ class Seen(NamedTuple):
     age: float
     history: History
     faded: bool
+    signals: Floats
+    """The features of health and of each signal. Empty, as is `staleness`, without signals."""
+    staleness: Floats
 
 
-def seen_at(cell: Cell, ages: Floats | Sequence[float], threshold: float) -> list[Seen]:
+def seen_at(cell: Cell, ages: Floats | Sequence[float], signals: Sequence[str] = ()) -> list[Seen]:
     """What was known at each of these ages. Ages that add no reading are left out."""
     wanted = set(np.searchsorted(cell.ages, ages, side="right").tolist()) - {0, 1}
-    (stats, bins), screen, seen = empty_history(), Screen.for_life(cell.ages[-1]), []
-    readings = zip(cell.ages.tolist(), cell.health.tolist(), strict=True)
-    for count, (age, health) in zip(range(1, max(wanted, default=0) + 1), readings, strict=False):
-        jump, passed = screen.take(Observation(age, health))
+    history, series, screen = History.empty(), Series(signals), Screen.for_life(cell.ages[-1])
+    seen = []
+    for count, observation in zip(
+        range(1, max(wanted, default=0) + 1), cell.observations(signals), strict=False
+    ):
+        jump, passed = screen.take(observation)
         if jump:
-            shift_history(stats, bins, jump)
-        for sample in passed:
-            add_reading(stats, bins, sample.age, sample.health, 1.0)
+            history.shift(jump)
+            series.shift(jump)
+        for each in passed:
+            add_reading(*history, each.age, each.health, 0.0)
+            if signals:
+                series.add(each)
         if count in wanted:
-            seen.append(Seen(age, History(stats.copy(), bins.copy()), screen.faded))
+            read = (series.features(), series.staleness()) if signals else (np.zeros(0),) * 2
+            seen.append(Seen(observation.age, history.copy(), screen.faded, *read))
     return seen

@@ -1,0 +1,1 @@
+"""Signals beyond capacity: their histories, and a regression of life on them."""
