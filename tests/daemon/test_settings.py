@@ -3,8 +3,6 @@ import re
 from pathlib import Path
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from fadecast import FadecastError, Profile
 from fadecast.daemon.config.address import Address
@@ -150,18 +148,32 @@ def test_the_store_is_found_without_the_daemons_secrets(config, tmp_path):
 _VALUES = ["1", "-1", "1e999", "true", "''", "'x'", "[]", "[[1]]", "[{}]", "{}", "2026-01-01"]
 
 
-@given(
-    st.dictionaries(st.sampled_from(list(DaemonSettings.model_fields)), st.sampled_from(_VALUES))
-)
-def test_any_file_gives_settings_or_names_its_fault(tmp_path_factory, values):
-    path = tmp_path_factory.getbasetemp() / "any.toml"
-    for key, value in values.items():
+_ACCEPTED = {
+    "max_readings": ["1"],
+    "warn_within": ["1"],
+    "share": ["1", "true"],
+    "prefix": ["'x'"],
+    "source": ["[]"],
+    "home_assistant": ["{}"],
+    "http": [],
+    "store": [],
+}
+
+
+@pytest.mark.parametrize("key", DaemonSettings.model_fields)
+def test_any_file_gives_settings_or_names_its_fault(tmp_path, key):
+    path, accepted, refusals = tmp_path / "any.toml", [], []
+    for value in _VALUES:
         path.write_text(f"{key} = {value}")
         try:
-            outcome = load_settings(path, environment=False)
+            load_settings(path, environment=False)
+            accepted.append(value)
         except FadecastError as error:
-            outcome = str(error)
-        assert isinstance(outcome, DaemonSettings) or outcome.startswith(f"{path}: {key}")
+            refusals.append(str(error))
+    assert [each for each in refusals if not each.startswith(f"{path}: {key}")] == []
+    assert not {"1e999", "[[1]]", "2026-01-01"} & set(accepted)
+    if key in _ACCEPTED:
+        assert accepted == _ACCEPTED[key]
 
 
 def test_the_manual_lists_every_setting_and_its_example_loads(config, tmp_path):

@@ -20,11 +20,11 @@ def run(tmp_path):
     module = "from fadecast.engine.jit import compiled\n@compiled\ndef doubled(x): return 2 * x\n"
     (tmp_path / "fadecast_probe.py").write_text(module)
 
-    def compiles(user_cache):
+    def compiles(user_cache, first=""):
         environment = clean_environment(XDG_CACHE_HOME=str(user_cache), HOME=str(user_cache))
         environment.pop("NUMBA_CACHE_DIR", None)
         how = {"cwd": tmp_path, "env": environment, "capture_output": True, "text": True}
-        done = subprocess.run([sys.executable, "-c", SCRIPT], **how)
+        done = subprocess.run([sys.executable, "-c", first + SCRIPT], **how)
         assert done.stdout == "42\n", done.stderr
         return "compiling the engine" in done.stderr
 
@@ -39,3 +39,11 @@ def test_in_a_read_only_package_it_keeps_its_code_in_the_users_cache(run, tmp_pa
 def test_with_nowhere_to_keep_its_code_it_compiles_at_each_start(run, tmp_path):
     (tmp_path / "__pycache__").touch()
     assert run(tmp_path / "__pycache__")
+
+
+@pytest.mark.parametrize("room", [0, 3000], ids=["none", "for-the-index-only"])
+def test_a_full_disk_fails_no_compile(run, tmp_path, room):
+    pytest.importorskip("resource")
+    full = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, {room}))"
+    assert run(tmp_path / "home", f"import sys; sys.dont_write_bytecode = True; {full}")
+    assert not list(tmp_path.rglob("*.nb[ic]"))

@@ -7,6 +7,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from fadecast.engine.disk_cache import saving_if_possible
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Sums may be reordered so that they vectorise; infinities and NaN keep their meaning.
@@ -33,7 +35,7 @@ def brief(function: _Function) -> _Function:
 
 def _jit(function: _Function, options: dict[str, Any]) -> _Function:
     try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
+        return cast(_Function, saving_if_possible(numba.njit(cache=True, **options)(function)))
     except RuntimeError:
         # Neither the package nor the user's cache folder is writable: compile on every start.
         return cast(_Function, numba.njit(**options)(function))

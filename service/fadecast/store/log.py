@@ -187,17 +187,20 @@ def _columns(slot: Slot) -> tuple[int, float]:
 
 
 def _head(row: Row) -> Head:
-    clocked, slot, age, time, shifted, seen_at, set_at = row[6:13]
+    name, first, more, revision, entries, readings, clocked, slot, age, time, *rest = row
+    shifted, seen_at, set_at, *published = rest
     return Head(
-        row[0],
-        _settings(row[1], row[2]),
-        *row[3:6],
+        name,
+        _settings(first, more),
+        revision,
+        entries,
+        readings,
         (bool(clocked), slot),
         None if age is None else Reading(age, time=time),
         bool(shifted),
         seen_at,
-        {name: tuple(at) for name, at in from_json(set_at).items()} if set_at else {},
-        *row[13:],
+        {setting: tuple(at) for setting, at in from_json(set_at).items()} if set_at else {},
+        *published,
     )
 
 

@@ -42,7 +42,7 @@ def restored(store: Store, profiles: Profiles, head: Head) -> Filter | None:
     except Exception:
         log.warning("the snapshot of %s is unusable, so it is rebuilt from the log", head.name)
         return None
-    return battery and Filter(battery, saved.revision, saved.top, saved.revision + 1)
+    return Filter(battery, saved.revision, saved.top, saved.revision + 1) if battery else None
 
 
 def advanced(store: Store, profiles: Profiles, head: Head, behind: Filter) -> Filter | None:
