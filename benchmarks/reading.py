@@ -5,7 +5,7 @@
 
 Without a folder it takes CS2_37 from FADECAST_TEST_DATA, or else simulated workbooks. Each read
 runs on one thread in a fresh process; its CPU time leaves out the imports. The second form
-reads simulated logs of 1 GB instead, with long rows and with short ones.
+reads a simulated log of 1 GB instead.
 """
 
 import gc
@@ -123,42 +123,33 @@ def telemetry(path: Path, days: int) -> Path:
     return files.write_rows(path, [monitors.TELEMETRY, *monitors.in_use(days)])
 
 
-def gigabyte_log(path: Path, header: str, row: Callable[[makers.Sample], str]) -> int:
-    """Returns its count of cycles."""
+def gigabyte_log(path: Path) -> int:
+    """Arbin's CSV, with a cycle a day. Returns their count."""
+    rows = [
+        f"@{s.point:04},@{s.second:09.3f},# {s.time.time()},{s.step_s},{s.step},@,{s.amps:.9f},"
+        f"{s.volts:.9f},{s.step_ah - s.drawn_ah:.9f},{s.drawn_ah:.9f}\n"
+        for s in makers.samples([1.1], rows=2000)
+    ]
+    template, cycles = "".join(rows), 0
     with path.open("w") as file:
-        file.write(f"{header}\n")
-        for sample in makers.samples([1.1] * 1_000_000, rows=2000):
-            file.write(row(sample))
-            if sample.step == 4 and file.tell() >= 1e9:
-                return int(sample.cycle)
-    raise AssertionError("the samples ran out")
-
-
-def read_gigabytes(scratch: Path) -> Iterator[list[str]]:
-    def arbin(s: makers.Sample) -> str:
-        counts = f"{s.point},{s.second},{s.time},{s.step_s},{s.step},{s.cycle}"
-        return (
-            f"{counts},{s.amps:.9f},{s.volts:.9f},{s.step_ah - s.drawn_ah:.9f},{s.drawn_ah:.9f}\n"
-        )
-
-    layouts = {
-        "Arbin CSV": (
+        file.write(
             "Data_Point,Test_Time(s),Date_Time,Step_Time(s),Step_Index,Cycle_Index,Current(A),"
-            "Voltage(V),Charge_Capacity(Ah),Discharge_Capacity(Ah)",
-            arbin,
-        ),
-        "Time, current and voltage": (
-            "time,current,voltage",
-            lambda s: f"{s.second},{s.amps},{s.volts}\n",
-        ),
-    }
-    yield ["Simulated log of 1 GB", "Cycles", "CPU time", "Memory"]
-    for title, (header, row) in layouts.items():
-        cycles = gigabyte_log(scratch / "log.csv", header, row)
-        read = cost(with_fadecast, scratch / "log.csv", rounds=1)
-        if len(read.capacities) != cycles or not np.allclose(read.capacities, 1.1, atol=1e-3):
-            sys.exit(f"{title} was misread")
-        yield [title, f"{cycles:,}", f"{read.seconds:.0f} s", f"{read.megabytes:.0f} MB"]
+            "Voltage(V),Charge_Capacity(Ah),Discharge_Capacity(Ah)\n"
+        )
+        while file.tell() < 1e9:
+            cycles += 1
+            day = (files.START + timedelta(cycles)).date()
+            file.write(template.replace("@", str(cycles)).replace("#", str(day)))
+    return cycles
+
+
+def read_gigabyte(scratch: Path) -> Iterator[list[str]]:
+    cycles = gigabyte_log(scratch / "log.csv")
+    read = cost(with_fadecast, scratch / "log.csv", rounds=1)
+    if len(read.capacities) != cycles or not np.allclose(read.capacities, 1.1):
+        sys.exit("the log was misread")
+    yield ["Simulated input", "Cycles", "CPU time", "Memory"]
+    yield ["Arbin CSV of 1 GB", f"{cycles:,}", f"{read.seconds:.0f} s", f"{read.megabytes:.0f} MB"]
 
 
 SCALED = [
@@ -211,6 +202,6 @@ def scale_up(scratch: Path) -> Iterator[list[str]]:
 if __name__ == "__main__":
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     with TemporaryDirectory() as folder:
-        tables = [read_gigabytes] if "--gigabyte" in sys.argv else [compare_with_pandas, scale_up]
+        tables = [read_gigabyte] if "--gigabyte" in sys.argv else [compare_with_pandas, scale_up]
         for table in tables:
             print_table(table(Path(folder)))

@@ -3,6 +3,7 @@
 import json
 import math
 import random
+from itertools import groupby
 
 import pytest
 
@@ -46,6 +47,12 @@ def test_read_prints_the_estimates(tmp_path, read, header, row):
     estimates = read(write_rows(tmp_path / "van.csv", [header, *(row(*s) for s in in_use())]))
     assert [each["capacity_ah"] for each in estimates] == pytest.approx([100] * 4, rel=0.01)
     assert all(each["battery"] == "van" and each["capacity_sd_ah"] > 0 for each in estimates)
+
+
+def test_a_folder_of_daily_logs_is_one_battery(tmp_path, read):
+    for day, rows in groupby(in_use(), lambda row: row[0].date()):
+        write_rows(tmp_path / f"van_{day}.csv", [TELEMETRY, *rows])
+    assert [each["battery"] for each in read(tmp_path)] == ["van"] * 4
 
 
 def test_sensors_series_are_joined(tmp_path, read):

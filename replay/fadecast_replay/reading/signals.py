@@ -59,7 +59,8 @@ def check_signals(recordings: list[Recording], wanted: Sequence[str]) -> None:
     for name in wanted:
         having = sum(name in names for names in held)
         if not having:
-            titles = [title for each in recordings for title in each.titles if title]
+            tables = [each for each in recordings if "current_a" not in each.columns]
+            titles = [title for each in tables for title in each.titles if title]
             there = list(dict.fromkeys([*titles, *sorted(set().union(*held))]))
             listed = ", ".join(repr(title[:64]) for title in there[:_NAMES_LISTED])
             raise FadecastError(

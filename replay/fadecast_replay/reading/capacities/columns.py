@@ -19,8 +19,9 @@ from fadecast_replay.reading.tables.header import (
     AMP_HOURS,
     SECONDS,
     VOLTS,
-    Header,
     cell_text,
+    named_column,
+    no_such_column,
     parse_title,
 )
 from fadecast_replay.reading.tables.table import Table
@@ -32,28 +33,6 @@ _SUMS = {"total", "totals", "grand total", "sum", "average", "mean", "summe", "g
 _WHOLE_IS_USELESS_BELOW = 10
 
 log = Notes(__name__)
-
-
-def named_column(header: Header, name: str | None) -> int | None:
-    """The column that a flag names: by its title, loosely spelled, or by its number from 1."""
-    if name is None:
-        return None
-    exact = [i for i, title in enumerate(header.titles) if title.casefold() == name.casefold()]
-    wanted = parse_title(name)
-    loose = [i for i, title in enumerate(header.parsed) if title == wanted]
-    unitless = [i for i, key in enumerate(header.keys) if key and key == wanted.key]
-    for matches in (exact, loose, unitless if wanted.unit is None else []):
-        if matches:
-            return matches[0] if len(matches) == 1 else None
-    in_range = re.fullmatch(r"[0-9]{1,5}", name) and 1 <= int(name) <= len(header.titles)
-    return int(name) - 1 if in_range else None
-
-
-def no_such_column(label: str, header: Header, what: str, name: str) -> str:
-    return (
-        f"{label} has no single column {name!r}; give --{what}-column the title or "
-        f"the number of one of {header.listed()}"
-    )
 
 
 def is_sum(cell: object) -> bool:

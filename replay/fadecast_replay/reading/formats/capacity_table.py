@@ -19,14 +19,14 @@ from fadecast_replay.reading.capacities.choice import (
     is_amount,
     reading_of,
 )
-from fadecast_replay.reading.capacities.columns import Ages, Columns, named_column, no_such_column
+from fadecast_replay.reading.capacities.columns import Ages, Columns
 from fadecast_replay.reading.capacities.repeats import Fields, check_one_battery, one_for_each_age
 from fadecast_replay.reading.capacities.roles import AGES, READINGS, roles_of
 from fadecast_replay.reading.findings import Origin, Series
 from fadecast_replay.reading.notes import Notes
 from fadecast_replay.reading.options import ReadOptions
 from fadecast_replay.reading.refusals import NotBatteryDataError
-from fadecast_replay.reading.tables.header import Header
+from fadecast_replay.reading.tables.header import Header, named_column, no_such_column
 from fadecast_replay.reading.tables.table import Grid, Table, is_numeric
 from fadecast_replay.reading.whole import Depth, whole_ones
 

@@ -14,7 +14,7 @@ from fadecast.errors import FadecastError
 from fadecast_replay.reading import limits
 from fadecast_replay.reading.capacities.amounts import is_unit
 from fadecast_replay.reading.capacities.choice import ImplausibleError
-from fadecast_replay.reading.capacities.columns import Columns, is_sum, named_column
+from fadecast_replay.reading.capacities.columns import Columns, is_sum
 from fadecast_replay.reading.capacities.roles import AGES, READINGS, Role, role_of, roles_of
 from fadecast_replay.reading.findings import Series
 from fadecast_replay.reading.formats.capacity_table import read_batteries
@@ -23,7 +23,7 @@ from fadecast_replay.reading.notes import Notes
 from fadecast_replay.reading.options import ReadOptions
 from fadecast_replay.reading.refusals import NotBatteryDataError
 from fadecast_replay.reading.tables.date_column import read_dates
-from fadecast_replay.reading.tables.header import Header, cell_text, parse_title
+from fadecast_replay.reading.tables.header import Header, cell_text, named_column, parse_title
 from fadecast_replay.reading.tables.numbers import parse_numbers
 from fadecast_replay.reading.tables.table import Grid, Row, Table
 
@@ -132,7 +132,7 @@ def _as_telemetry(table: Table, series: list[_Series]) -> list[Series]:
 def _settle(found: list[Series], refusals: Sequence[FadecastError]) -> None:
     """An export holds whatever its owner picked, so one battery that can be read is enough."""
     if refusals and not found:
-        raise refusals[0]
+        raise NotBatteryDataError(str(refusals[0]))
     for refusal in refusals[:_NAMES_LISTED]:
         log.warning("skipped: %s", refusal)
 

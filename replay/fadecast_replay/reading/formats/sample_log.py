@@ -10,7 +10,6 @@ from itertools import pairwise
 from statistics import median
 from typing import TYPE_CHECKING
 
-from fadecast_replay.reading.capacities.columns import named_column
 from fadecast_replay.reading.capacities.plausibility import swings
 from fadecast_replay.reading.capacities.roles import roles_of
 from fadecast_replay.reading.findings import Finding
@@ -18,7 +17,7 @@ from fadecast_replay.reading.formats import capacity_table
 from fadecast_replay.reading.logs import makers
 from fadecast_replay.reading.options import ReadOptions
 from fadecast_replay.reading.refusals import no_discharge
-from fadecast_replay.reading.tables.header import Header, cell_text
+from fadecast_replay.reading.tables.header import Header, cell_text, named_column
 from fadecast_replay.reading.tables.table import Table
 
 if TYPE_CHECKING:

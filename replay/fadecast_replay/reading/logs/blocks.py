@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fadecast.errors import FadecastError
-from fadecast_replay.reading.capacities.columns import named_column, no_such_column
 from fadecast_replay.reading.capacities.roles import roles_of
 from fadecast_replay.reading.logs import clocks, makers
 from fadecast_replay.reading.options import DateOrder
-from fadecast_replay.reading.tables.header import cell_text
+from fadecast_replay.reading.tables.header import cell_text, named_column, no_such_column
 from fadecast_replay.reading.tables.table import Table, is_numeric
 
 Floats = NDArray[np.float64]
@@ -160,10 +159,8 @@ class Layout:
     def _clock(self, part: Table, column: int) -> Floats:
         example = self._example(column)
         if self._time_of_day is None and clocks.is_number(example):
-            numbers, (start,) = (
-                np.array(part.numbers(column)),
-                clocks.unix_seconds([example], "ymd"),
-            )
+            numbers = np.array(part.numbers(column))
+            (start,) = clocks.unix_seconds([example], "ymd")
             first = float(cell_text(example).replace(",", "."))
             if first < 1e5:  # a spreadsheet's days
                 return np.asarray(np.round((numbers - _SPREADSHEET_DAY_OF_1970) * 86400, 3))
@@ -174,11 +171,9 @@ class Layout:
 
     def _dates(self, part: Table) -> Sequence[object]:
         days = part.cells(self.columns["clock"])
-        return (
-            days
-            if self._time_of_day is None
-            else clocks.joined(days, part.cells(self._time_of_day))
-        )
+        if self._time_of_day is None:
+            return days
+        return clocks.joined(days, part.cells(self._time_of_day))
 
     @cached_property
     def _date_order(self) -> DateOrder:
@@ -202,14 +197,9 @@ class Layout:
         for kind, column in spans:
             example = self._example(column)
             # Beside a calendar, a time that may start again with each step is of no use.
-            wanted = kind == "test_time" or clock is None or self._only_rises(column)
+            is_total = kind == "test_time" or (kind == "time" and self._only_rises(column))
             readable = is_numeric(example) or clocks.is_duration(example) or _unit_after(example)
-            if (
-                wanted
-                and readable
-                and column != self._time_of_day
-                and (kind != "step_time" or clock is None)
-            ):
+            if (is_total or clock is None) and readable and column != self._time_of_day:
                 self.columns.setdefault("elapsed", column)
 
     def _holds_dates(self, column: int) -> bool:
@@ -218,12 +208,12 @@ class Layout:
         return clocks.is_date(example, title, float(np.median(steps)) if len(steps) else 0)
 
     def _only_rises(self, column: int) -> bool:
-        if "step" in self.columns or "state" in self.columns:
+        if "step" in self.columns or "state" in self.columns or "clock" not in self.columns:
             return False
         return bool((np.diff(self.first.numbers(column)) >= 0).all())
 
     def _example(self, column: int) -> object:
-        """A cell from the middle of the first rows, as the very first may hold units or nothing."""
+        """One of the first few cells, as the very first may hold a unit or nothing."""
         filled = [cell for cell in self.first.cells(column)[:9] if cell_text(cell)]
         filled = filled or [cell for cell in self.first.cells(column) if cell_text(cell)]
         return filled[len(filled) // 2] if filled else ""

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fadecast.errors import FadecastError
 from fadecast_replay.reading.logs.blocks import Block, Floats, Layout
+from fadecast_replay.reading.refusals import NotBatteryDataError
 
 Indices = NDArray[np.intp]
 
@@ -127,7 +127,7 @@ def _signed(block: Block, counter: Floats | None, label: str) -> tuple[Floats, b
         (np.maximum.accumulate(path) - path).max(),
     )
     if has_one_sign and min(up, down) > (high - low) / 2:
-        raise FadecastError(
+        raise NotBatteryDataError(
             f"{label}: the current has no sign, and no column tells charges from discharges; "
             "export it with a negative current on discharge, or with each step's state"
         )

@@ -12,7 +12,7 @@ from fadecast_replay.reading.logs.blocks import Layout
 from fadecast_replay.reading.logs.discharges import Finder
 from fadecast_replay.reading.names import cell_of_export, parse_name
 from fadecast_replay.reading.notes import Notes
-from fadecast_replay.reading.refusals import no_discharge
+from fadecast_replay.reading.refusals import NotBatteryDataError, no_discharge
 
 _MOST_HOLES = 0.05
 _MOST_VARIED = 0.25
@@ -112,7 +112,7 @@ def _in_ah(layout: Layout, finder: Finder) -> list[Discharge]:
         and layout.is_time_in_doubt
         and max(finder.hours) < _SHORTEST_DISCHARGE_H
     ):
-        raise FadecastError(
+        raise NotBatteryDataError(
             f"{table.label}: {layout.titles['elapsed']!r} names no unit, and in seconds its "
             "discharges are too short to be real; add the unit to the title, as in 'Time (min)'"
         )
@@ -124,7 +124,7 @@ def _in_ah(layout: Layout, finder: Finder) -> list[Discharge]:
             each._replace(capacity_ah=each.capacity_ah / 1000, curve=None) for each in discharges
         ]
     if usual >= _SURELY_AH_BELOW and table.options.capacity_unit != "Ah":
-        raise FadecastError(
+        raise NotBatteryDataError(
             f"{table.label}: {layout.titles['amps']!r} names no unit, and capacities such as "
             f"{usual:.0f} are ambiguous; give --capacity-unit Ah or mAh"
         )

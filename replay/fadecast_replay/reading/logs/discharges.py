@@ -171,7 +171,7 @@ def _has_gap(hours: Floats) -> bool:
     """Whether the log is silent for a stretch in which nobody knows what was drawn."""
     moving = hours[hours > 0]
     if len(moving) < 2:
-        return False
+        return True
     second, longest = np.partition(moving, -2)[-2:]
     usual = min(float(second), float(np.percentile(moving, 90)))
     return bool(longest > max(_GAP_SHARE * moving.sum(), _GAP_ROWS * usual))

@@ -12,9 +12,11 @@ from fadecast_replay.reading import limits
 from fadecast_replay.reading.findings import Origin, Series
 from fadecast_replay.reading.logs import currents
 from fadecast_replay.reading.logs.blocks import Block, Floats, Layout
+from fadecast_replay.reading.names import parse_name
 from fadecast_replay.reading.notes import Notes
 from fadecast_replay.reading.options import SampleRow
 from fadecast_replay.reading.refusals import NotBatteryDataError
+from fadecast_replay.reading.sources import Source
 from fadecast_replay.reading.tables.table import Table
 
 _QUANTITIES = ("amps", "volts", "soc", "temperature")
@@ -52,7 +54,8 @@ def read_telemetry(layout: Layout) -> list[Series]:
     found, reasons = [], []
     by_name = _samples_by_name(layout)
     for name, samples in by_name.items():
-        series = Series(table.source, name or table.source.stem, [], bool(name), origin)
+        own = name or _name_before_date(table.source)
+        series = Series(table.source, own or table.source.stem, [], bool(own), origin)
         if options.keep_samples or options.estimate is None:
             found.append(replace(series, samples=samples))
             continue
@@ -73,6 +76,14 @@ def read_telemetry(layout: Layout) -> list[Series]:
     for reason in reasons[:_BATTERIES_LISTED]:
         log.warning("%s", reason)
     return found
+
+
+def _name_before_date(source: Source) -> str | None:
+    """A folder's van_2024-03-01 and van_2024-03-02 are one battery's."""
+    name = parse_name(source.stem)
+    if source.folder is None or name.date is None:
+        return None
+    return name.undated.strip(" _-.") or source.folder.name
 
 
 def _samples_by_name(layout: Layout) -> dict[str, Samples]:

@@ -108,3 +108,25 @@ def cell_text(cell: object) -> str:
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     return str(cell).strip().strip("\0\ufeff\u200b")
+
+
+def named_column(header: Header, name: str | None) -> int | None:
+    """The column that a flag names: by its title, loosely spelled, or by its number from 1."""
+    if name is None:
+        return None
+    exact = [i for i, title in enumerate(header.titles) if title.casefold() == name.casefold()]
+    wanted = parse_title(name)
+    loose = [i for i, title in enumerate(header.parsed) if title == wanted]
+    unitless = [i for i, key in enumerate(header.keys) if key and key == wanted.key]
+    for matches in (exact, loose, unitless if wanted.unit is None else []):
+        if matches:
+            return matches[0] if len(matches) == 1 else None
+    in_range = re.fullmatch(r"[0-9]{1,5}", name) and 1 <= int(name) <= len(header.titles)
+    return int(name) - 1 if in_range else None
+
+
+def no_such_column(label: str, header: Header, what: str, name: str) -> str:
+    return (
+        f"{label} has no single column {name!r}; give --{what}-column the title or "
+        f"the number of one of {header.listed()}"
+    )
