@@ -5,6 +5,7 @@ import json
 import pickle
 import tempfile
 import time
+import timeit
 import tracemalloc
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
@@ -29,17 +30,17 @@ _ROUND_S = float(_SAMPLES_A_MESSAGE)  # at a sample a second
 def scaling() -> Table:
     yield ["Simulated log", "Samples", "CPU", "For each sample", "State", "Most memory in use"]
     for days in (20, 200):
-        samples, estimator = log(days), Estimator()
-        started = time.process_time()
-        estimator.feed(samples)
-        spent_s = time.process_time() - started
+        samples = log(days)
+        spent_s = min(
+            timeit.repeat(lambda: Estimator().feed(samples), timer=time.process_time, number=1)  # noqa: B023
+        )
         tracemalloc.start()
         traced = Estimator()
         for at in range(0, len(samples), 100):
             traced.feed(samples[at : at + 100])
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        each_us, state = 1e6 * spent_s / len(samples), len(pickle.dumps(estimator))
+        each_us, state = 1e6 * spent_s / len(samples), len(pickle.dumps(traced))
         figures = (f"{spent_s:.2f} s", f"{each_us:.1f} µs", f"{state:,} B", f"{peak / 1e3:.0f} kB")
         yield [f"{days} days", f"{len(samples):,}", *figures]
 

@@ -149,6 +149,25 @@ def test_a_capacity_that_was_aged_twice_is_left_out_and_an_alias_may_hold_slashe
     assert (reading.capacity_ah, reading.soh_percent) == (None, 88)
 
 
+def test_what_the_first_release_remembered_carries_on():
+    site = Site({"preset": "batmon-ha"})
+    site.notes["source/1/jk"] = (  # as 0.1.0 wrote it, after a reset of the counter at 67
+        '{"counts":"cycle","clocked":false,"counter":{"count":1,"offset":67,"heard":1700006000.0,'
+        '"doubted":null},"slot":68,"opened":1700006000.0,"ah":{"kept":[216.8],"count":1,"stride":1,'
+        '"latest":216.8,"heard":1700006000.0,"carried":null},"percent":{"kept":[88.0],"count":1,'
+        '"stride":1,"latest":88.0,"heard":1700006000.0,"carried":null},"rating_slot":68,"sent":'
+        '{"time":1700006000.0,"cycle":68.0,"rated_ah":246.4,"capacity_ah":216.8},"due":null,'
+        '"wait_s":16.0}'
+    )
+    for name, value in (("current", 5), ("num_cycles", 2), ("aged_capacity", 216), ("soh", 87)):
+        site.send(f"jk/soc/{name}", value)
+        site.wait(1)
+    site.wait(60)
+    assert site.healths("jk") == {68: 88, 69: 87}
+    assert not any(each.capacity_ah for each in site.readings["jk"].values())
+    assert not site.samples["jk"]
+
+
 def test_one_alias_with_a_slash_can_be_chosen():
     source = SourceConfig(preset="batmon-ha", only={"device": "house/jk"})
     assert all(topic.startswith("house/jk/") for topic in Mapper([source]).topics)

@@ -127,6 +127,15 @@ def test_only_a_gentle_or_a_steady_load_tells_the_capacity():
     assert "tapered" in reason(discharge(lambda _: 0.2, full_current_a=2), cell)
 
 
+def test_a_discharge_that_stops_short_is_no_capacity_but_a_missed_cut_off_is():
+    cell = Pack(full_v=4.2, empty_v=3.2)
+    falling = [Sample(START + 60 * at, -0.4, 4.2 - at / 300) for at in range(285)]
+    short = [Sample(START - 60, 0, 4.2), *falling, Sample(falling[-1].time + 60, 0, 3.27)]
+    assert "never emptied" in reason(short, cell)
+    missed = [s for s in discharge(lambda _: 0.5) if s.voltage_v > 3.2]
+    assert capacities(missed, cell) == pytest.approx([2], rel=0.02)
+
+
 def test_one_stretched_charge_is_held_back_and_a_lasting_change_is_not():
     once = capacities(log(7, lambda day: 95.0 if day == 4 else TRUE_AH))
     assert once == pytest.approx([TRUE_AH] * 6, rel=0.01)

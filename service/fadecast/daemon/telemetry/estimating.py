@@ -136,8 +136,11 @@ class Estimating:
             if not part.settings.keys().isdisjoint(THRESHOLDS):
                 waiting = {key: value for key, value in waiting.items() if key not in THRESHOLDS}
             waiting = waiting | part.settings
+            if stored.replaced_profile and waiting.get("profile") == stored.replaced_profile:
+                del waiting["profile"]  # A sender that repeats it must not undo the learning.
             if waiting:
-                settings = stored.changed(validated(SettingsChange, waiting))
+                change = validated(SettingsChange, waiting)
+                settings = self._profiles.follow(stored, stored.changed(change), change)
                 check_settings(settings, self._profiles.for_storing(settings))
             stages.append(settings)
         return stages, waiting

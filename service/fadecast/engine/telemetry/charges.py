@@ -83,13 +83,15 @@ class ChargeFit:
 
     def _finish(self, soc: float, counter: ChargeCounter) -> Run | None:
         packed, self._steps = self._steps, array("f")
-        points, end = self._soc - self._start[2], Landmark(self._time, self._ah, self._soc / 100)
+        points = max(self._soc, soc) - self._start[2]
+        end = Landmark(self._time, self._ah, self._soc / 100)
         self._begin(soc, counter)
-        self.most_points = max(self.most_points, points)
+        if len(packed) > 4:  # One step alone may be a jump.
+            self.most_points = max(self.most_points, points)
         if points < LEAST_POINTS:
             return None
         steps = [_Step(*packed[at : at + 4]) for at in range(0, len(packed), 4)]
-        run = _fit(end.time, _regular(steps))
+        run = _fit(end.time, _regular(steps)) if steps else None
         if run is not None:
             self.landmark = end
         return run

@@ -9,7 +9,7 @@ from fadecast.engine.telemetry.samples import HOUR_S, NAN, Run, Sample
 
 # Voltages are in shares of the span from empty to full, and currents in C-rates.
 _NEAR_FULL = 0.03
-_NEAR_EMPTY = 0.08  # the samples seldom catch the very moment of a cut-off
+_NEAR_EMPTY, _FARTHEST_CUT_OFF = 0.02, 0.15
 _MOST_SHORTFALL = 0.06  # of the voltage at full, once the charging current's lift is taken off
 _MOST_RATE_AT_FULL = 0.55
 _MOST_RATE_AT_EMPTY = 0.65
@@ -34,8 +34,9 @@ class FullRuns:
     """Remembers the last end that the battery was at, and measures when it reaches the other."""
 
     __slots__ = (
-        "_ah_variance", "_before", "_empty_v", "_from", "_load", "_share_variance", "_span_v",
-        "_tick_v", "_to", "fault", "highest_v", "landmark", "lowest_v", "was_empty", "was_full",
+        "_ah_variance", "_before", "_empty_v", "_fall", "_from", "_load", "_share_variance",
+        "_span_v", "_tick_v", "_to", "fault", "highest_v", "landmark", "lowest_v", "was_empty",
+        "was_full",
     )  # fmt: skip
 
     def __init__(self, full_v: float, empty_v: float) -> None:
@@ -44,6 +45,7 @@ class FullRuns:
         self._to: _End | None = None  # full after a charge from empty, while that still goes on
         self._before = Sample(NAN, 0.0)  # the latest sample with a voltage
         self._tick_v = math.inf  # the smallest change of the voltage that was seen
+        self._fall = 0.0  # of the voltage, up to that sample
         self._ah_variance = self._share_variance = 0.0
         self._load = (0.0, 0.0)  # Ah discharged since the last end, and the same times amperes
         self.landmark: Landmark | None = None
@@ -68,6 +70,7 @@ class FullRuns:
             self._tick_v = abs(voltage - last.voltage_v)
         self.lowest_v, self.highest_v = min(self.lowest_v, voltage), max(self.highest_v, voltage)
         level, last_level = self._level(voltage), self._level(last.voltage_v)
+        last_fall, self._fall = self._fall, last_level - level
 
         if level >= 1 - _NEAR_FULL:
             shortfall = max(1 - level + max(current, 0.0) * resistance / self._span_v, 0.0)
@@ -81,8 +84,10 @@ class FullRuns:
             return self._reach(self._to)
         if level <= 0 and current < 0:
             return self._at_empty(time, counter.ah, -current)
+        # Samples seldom catch the very moment of a cut-off, only the fall that leads to it.
         has_stopped = last.current_a < 0 and current > last.current_a / 10
-        if last_level <= _NEAR_EMPTY and has_stopped and not counter.after_silence:
+        was_close = last_level <= min(max(_NEAR_EMPTY, 2 * last_fall), _FARTHEST_CUT_OFF)
+        if has_stopped and was_close and not counter.after_silence:
             return self._at_empty(time, counter.ah, -last.current_a)
         return None
 
@@ -111,16 +116,11 @@ class FullRuns:
         self.was_full = True
         ends_a_run = self._from is not None and not self._from.is_full
         best = self._to if ends_a_run else self._from
-        is_fuller = best is None or (
-            end.current_a >= 0
-            and (
-                end.shortfall <= best.shortfall
-                or (end.shortfall <= _NEAR_FULL and (is_return or end.ah >= best.ah))
-            )
-        )
-        if is_fuller and ends_a_run:
+        if best is not None and not _is_fuller(end, best, is_return):
+            return
+        if ends_a_run:
             self._to = end
-        elif is_fuller:
+        else:
             self._start(end)
 
     def _at_empty(self, time: float, ah: float, load_a: float) -> Run | None:
@@ -141,15 +141,15 @@ class FullRuns:
     def _reach(self, end: _End) -> Run | None:
         start, ah_variance, share_variance = self._from, self._ah_variance, self._share_variance
         assert start is not None
-        self._start(end)
         full, empty = (end, start) if end.is_full else (start, end)
         capacity = full.ah - empty.ah
         most_rate = _MOST_STEADY_RATE if empty.is_steady else _MOST_RATE_AT_EMPTY
-        if empty.current_a > most_rate * capacity:
+        is_heavy = empty.current_a > most_rate * capacity
+        # A heavy load may ease, and the discharge go on to its real end.
+        if end.is_full or not is_heavy:
+            self._start(end)
+        if is_heavy:
             self.fault = "load"
-            if not end.is_full:  # The load may ease, and the discharge go on to its real end.
-                self._from, self._ah_variance = start, ah_variance
-                self._share_variance = share_variance
             return None
         if full.shortfall > _MOST_SHORTFALL or full.current_a > _MOST_RATE_AT_FULL * capacity:
             self.fault = "taper"
@@ -159,3 +159,11 @@ class FullRuns:
         variance = ah_variance / capacity**2 + share_variance + (full.shortfall / 2) ** 2 + left**2
         hours = (end.time - start.time) / HOUR_S
         return Run(end.time, end.ah - start.ah, hours, 1.0, math.sqrt(variance))
+
+
+def _is_fuller(end: _End, best: _End, is_return: bool) -> bool:
+    is_near = end.shortfall <= _NEAR_FULL
+    if is_near and abs(end.current_a) < best.current_a / 10:  # It stays full as the charge ends.
+        return True
+    has_gained = is_near and (is_return or end.ah >= best.ah)
+    return end.current_a >= 0 and (has_gained or end.shortfall <= best.shortfall)

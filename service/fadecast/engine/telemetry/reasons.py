@@ -26,7 +26,7 @@ def no_charge(charges: ChargeFit) -> str:
             "charge; send a sample at least every minute while the battery charges"
         )
     return (
-        f"no charge has yet raised the state of charge by {LEAST_POINTS:.0f} points, below 97% "
+        f"no charge has yet raised the state of charge by {LEAST_POINTS:.0f} points "
         f"(the longest: {charges.most_points:.0f}); the end of such a charge gives an estimate"
     )
 
