@@ -21,6 +21,7 @@ bench: .venv/installed-test .venv/installed-bench
 	$(BIN)/python -m benchmarks.engine
 	$(BIN)/python -m benchmarks.serving
 	$(BIN)/python -m benchmarks.reading
+	$(BIN)/python -m benchmarks.telemetry
 
 soak: .venv/installed-test
 	$(BIN)/python -m tests.soak $(ARGS)
