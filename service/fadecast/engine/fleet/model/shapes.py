@@ -15,9 +15,9 @@ _LAB_POWERS: _Shares = {0.3: 0.21, 0.5: 0.86, 0.75: 0.61, 1.0: 1.0}
 _LAB_KNEES: _Shares = {0.0: 0.43, 0.3: 1.0, 0.6: 0.49, 0.9: 0.96}
 _LAB_SHARPNESS: _Shares = {2.5: 0.19, 6.0: 1.0}
 _LAB_RUN_IN, _LAB_RISE = 1.6, 2.5
-_SERVICE_POWERS: _Shares = {0.3: 0.28, 0.5: 3.1, 0.75: 0.91, 1.0: 1.0}
-_SERVICE_KNEES: _Shares = {0.0: 4.9, 0.3: 1.0}
-_SERVICE_RUN_IN = 2.1
+_SERVICE_POWERS: _Shares = {0.3: 0.89, 0.5: 5.5, 0.75: 1.5, 1.0: 1.0}
+_SERVICE_KNEES: _Shares = {0.0: 8.5, 0.3: 1.0}
+_SERVICE_RUN_IN = 1.3
 _LAST_BEND = 1.3  # past this share of life, a knee runs on straight
 
 

@@ -13,7 +13,7 @@ from pydantic import Field
 
 from fadecast.engine.fleet.correct.scale import P05, P95, QUANTILES
 from fadecast.engine.fleet.model.packing import unpacked
-from fadecast.engine.fleet.model.tuning import Size, Width
+from fadecast.engine.fleet.model.tuning import Finite, Size, Width
 from fadecast.engine.fleet.signals.series import FIRST_LEVEL, LEVEL, PER_SERIES, Series
 from fadecast.engine.jit import compiled
 from fadecast.engine.method import Floats
@@ -23,7 +23,7 @@ from fadecast.messages import MAX_SIGNALS
 MOST_POINTS = 1100
 _OFFSET = 0.3  # the target is log(remaining / age + this), which stays finite at the end
 _AGE_SPAN = 0.7  # in log age: how far a linear relation holds unchanged
-_SMOOTHNESS = 1.5
+_SMOOTHNESS = 3.0
 _NOISE, _SAME_CELL = 0.03, 0.01
 _FURTHEST = 4.0  # standard deviations; features are clipped here
 _FAR_OUTSIDE = 1.0  # training ranges; a signal that far outside its own has no say left
@@ -58,8 +58,11 @@ class StoredRegression(Strict):
     guessed: list[Size]
     """The variance of each target, where the cell had not ended."""
     variance_scale: Width = 1.0
-    trust: Width = 1.0
-    """Multiplies the regression's precision against the filter's."""
+    trusts: Annotated[list[tuple[Finite, Finite]], Field(min_length=1)] = Field([(0.0, 0.0)])
+    """Pairs of logs: an age, and the factor there on the regression's precision."""
+
+    def trust_at(self, ages: Floats | float) -> Floats:
+        return np.exp(np.interp(np.log(ages), *np.transpose(self.trusts)))
 
     def scaled(self, features: Floats) -> Floats:
         knees = np.array(self.knees)
@@ -127,8 +130,10 @@ class Regression:
         variance = self.stored.variance_scale * max(variance, _NOISE) + self._least_variance
         # A regression that lacks some of its signals is worse than its variance says.
         say = float(usable.mean()) ** 3
+        # Nor does it know batteries younger than those that it learned from.
+        say *= min(1.0, age / math.exp(self.stored.trusts[0][0])) ** 2
         own = target_of(remaining, age)
-        moved = blended(own, np.array(mean), np.array(variance), self.stored.trust)
+        moved = blended(own, np.array(mean), np.array(variance), self.stored.trust_at(age))
         return remaining_of(own + say * (moved - own), age)
 
     def _covariance(self, products: Floats, squares: Any, log_ages: Any) -> Floats:
@@ -139,10 +144,11 @@ class Regression:
         return covariance
 
 
-def blended(quantiles: Floats, mean: Floats, variance: Floats, trust: float) -> Floats:
+def blended(quantiles: Floats, mean: Floats, variance: Floats, trust: Floats) -> Floats:
     """Averages the filter's quantiles with a normal's, each weighed by its precision."""
     own = ((quantiles[..., P95] - quantiles[..., P05]) / (_NORMAL[P95] - _NORMAL[P05])) ** 2
-    weight = (trust * own / (trust * own + variance))[..., None]
+    odds = trust * own / variance
+    weight = (odds / (1 + odds))[..., None]
     other = mean[..., None] + np.sqrt(variance)[..., None] * _NORMAL
     moved: Floats = quantiles + weight * (other - quantiles)
     return moved

@@ -23,8 +23,10 @@ from fadecast.engine.fleet.train.trials import Trial, scores_of
 from fadecast.engine.method import Floats
 
 _LEAST_CELLS = 6
-_TRUSTS = (0.25, 0.5, 1.0, 2.0, 4.0)
+_TRUSTS = 2.0 ** np.arange(-3, 5)
+_KNOTS = (0.03, 0.15, 0.35, 0.6, 0.9)  # quantiles of the age
 _LEAST_GAIN, _LEAST_SURENESS = 0.02, 1.5  # of the score; standard errors over the cells
+_YOUNGEST = 0.04  # of life; before that, a rate of change is mostly noise
 _KNEE = 0.3  # of a rate's usual size
 
 
@@ -51,13 +53,19 @@ class _Points:
         means, variances = Regression(stored).left_out()
         scale = max(float(np.mean((means - stored.targets) ** 2 / variances)), 1e-4)
         variances = scale * variances + np.mean(stored.guessed)
-        own, scores = target_of(self.remaining, ages[:, None]), {}
-        for trust in _TRUSTS:
-            moved = remaining_of(blended(own, means, variances, trust), ages[:, None])
-            scores[trust] = scores_of(self.trials, moved)
-        trust = min(scores, key=lambda each: scores[each].mean())
-        found = {"variance_scale": _short(scale), "trust": trust}
-        return stored.model_copy(update=found), scores[trust]
+        own = target_of(self.remaining, ages[:, None])
+
+        def scores(trust: Floats) -> Floats:
+            moved = blended(own, means, variances, trust)
+            return scores_of(self.trials, remaining_of(moved, ages[:, None]))
+
+        # Signals matter most at some ages, so each band of age gets the trust that suits it.
+        knots = np.unique(np.quantile(np.log(ages), _KNOTS))
+        bands = np.array([np.interp(np.log(ages), knots, one) for one in np.eye(knots.size)])
+        best = (np.array([scores(trust) for trust in _TRUSTS]) @ bands.T).argmin(axis=0)
+        trusts = list(zip(_short(knots), _short(np.log(_TRUSTS[best])), strict=True))
+        stored = stored.model_copy(update={"variance_scale": _short(scale), "trusts": trusts})
+        return stored, scores(stored.trust_at(ages))
 
     def _regression(self, chosen: Sequence[str], ages: Floats, lives: Floats) -> StoredRegression:
         rows = [0, *(1 + self.names.index(name) for name in chosen)]
@@ -96,6 +104,7 @@ def learn_signals(
     names: Sequence[str], trials: Sequence[Trial], widening: float
 ) -> tuple[StoredRegression | None, dict[str, Added]]:
     """Drops, one at a time, each signal without which the left-out cells score better."""
+    trials = [each for each in trials if each.span > _YOUNGEST * each.life]
     trials = trials[:: max(2, math.ceil(len(trials) / MOST_POINTS))]
     added = dict.fromkeys(names, Added(0.0, 0.0, False))
     chosen = [name for row, name in enumerate(names, 1) if _varies(trials, row)]

@@ -40,14 +40,14 @@ class Population(NamedTuple):
 
 _LABORATORY = {
     "cycle": Population(1.0, 440.0, 0.9, 0.049, 0.14, 0.00038, 1.0),
-    "day": Population(2.5, 34.0, 0.9, 0.049, 0.14, 0.00038, 1.0),
+    "day": Population(0.46, 44.0, 0.9, 0.049, 0.14, 0.00035, 1.0),
 }
 _SERVICE = {
-    "cycle": Population(0.039, 5000.0, 0.66, 0.023, 0.11, 0.0031, 0.31),
-    "day": Population(1.0, 2000.0, 0.66, 0.023, 0.11, 0.0031, 0.32),
+    "cycle": Population(0.039, 5000.0, 0.67, 0.021, 0.1, 0.0031, 0.31),
+    "day": Population(1.0, 2400.0, 0.67, 0.021, 0.1, 0.0015, 0.69),
 }
 _REAL_SHARE = 0.12  # of real cells' curves, against the laboratory's formulas
-_WIDENING = {"cycle": 0.75, "day": 1.1}
+_WIDENING = {"cycle": 0.75, "day": 0.95}
 _IN_CYCLES = Tuning(
     evidence=7.4,
     sparse_evidence=0.18,
@@ -75,23 +75,24 @@ _IN_CYCLES = Tuning(
     wobble_returns=0.67,
 )
 _IN_DAYS = _IN_CYCLES._replace(
-    least_misfit=0.012,
-    misfit_per_fade=0.027,
-    recency=0.33,
-    drift=0.51,
-    wobble=0.12,
-    noise_weight=2.0,
-    noise_evidence=1.6,
-    gain_carry=1.5,
-    blur=0.29,
+    evidence=7.8,
+    least_misfit=0.0086,
+    misfit_per_fade=0.046,
+    recency=0.44,
+    drift=1.0,
+    wobble=0.079,
+    noise_weight=1.4,
+    noise_evidence=2.5,
+    gain_carry=0.71,
+    blur=0.21,
     season=0.03,
-    swing=0.0056,
-    swing_span=18.0,
+    swing=0.018,
+    swing_span=15.0,
     rounding=1.0,
-    usual_noise=0.013,
-    quiet_noise=0.00097,
-    level_doubt=0.32,
-    wobble_returns=0.46,
+    usual_noise=0.03,
+    quiet_noise=0.00082,
+    level_doubt=0.37,
+    wobble_returns=0.78,
 )
 TUNING = {"cycle": _IN_CYCLES, "day": _IN_DAYS}
 
