@@ -178,10 +178,12 @@ def test_every_instance_has_it_and_one_learns_at_a_time(tmp_path, mosquitto, pos
 
 def test_it_learns_regularly_for_each_group_and_for_the_rest(tmp_path, store_url):
     with running(tmp_path, store=store_url) as daemon:
-        fill(daemon, group="Site 1/é")
-        fill(daemon, "def", group=None)
-        fill(daemon, "ghi", group="generic")
-        fill(daemon, "j", group="too small")
+        fill(daemon, "abc", 250, group="Site 1/é")
+        fill(daemon, "def", 250, group=None)
+        fill(daemon, "ghi", 250, group="generic")
+        fill(daemon, "j", 250, group="too small")
+        fill(daemon, "klm", group="too young")
+        until(lambda: sum(daemon.counts().values()) == 13)
     with running(tmp_path, store=store_url, learning={"every_days": 1}) as daemon:
         until(lambda: all(versions(daemon, "abcdefghi")))
         site, rest, renamed, small = (daemon.forecast(name).profile for name in "adgj")

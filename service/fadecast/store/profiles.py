@@ -155,16 +155,16 @@ class LearnedProfiles:
         )
 
     def sources(self, least: int) -> list[Source]:
-        """Each group, and each profile's batteries without one, that has so many members."""
-        run = self._database.run
+        """Each group, and each profile's batteries without one, with so many that have faded."""
+        run, faded = self._database.run, "status <> 'learning'"
         groups = run(
-            "SELECT group_name FROM batteries WHERE readings > 0 AND group_name IS NOT NULL "
+            f"SELECT group_name FROM batteries WHERE {faded} AND group_name IS NOT NULL "
             "GROUP BY group_name HAVING count(*) >= ? ORDER BY count(*) DESC",
             least,
         )
         others = run(
             "SELECT profile, CASE WHEN settings LIKE ? THEN 'day' ELSE 'cycle' END FROM batteries "
-            "WHERE readings > 0 AND group_name IS NULL GROUP BY 1, 2 HAVING count(*) >= ?",
+            f"WHERE {faded} AND group_name IS NULL GROUP BY 1, 2 HAVING count(*) >= ?",
             _IN_DAYS,
             least,
         )

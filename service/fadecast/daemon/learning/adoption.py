@@ -17,6 +17,7 @@ from fadecast.store.profiles import GroupProfile, Learning, Source, Version
 from fadecast.store.store import Readers, Store
 
 _AT_ONCE = 100
+_LISTED_AT_ONCE = 20_000  # Each listing of a group sorts all of it.
 
 
 def add_version(store: Store, learning: Learning, outcome: Outcome) -> Learning:
@@ -45,10 +46,11 @@ def batches(readers: Readers, learning: Learning) -> Iterator[list[str]]:
         after = ""
         while True:
             with readers.borrow() as store:
-                page = store.profiles.members(source, learning.name, after, _AT_ONCE)
+                page = store.profiles.members(source, learning.name, after, _LISTED_AT_ONCE)
             if not page:
                 break
-            yield [name for name, _, _ in page]
+            for start in range(0, len(page), _AT_ONCE):
+                yield [name for name, _, _ in page[start : start + _AT_ONCE]]
             after = page[-1][0]
 
 
@@ -57,7 +59,7 @@ def move_batteries(
 ) -> None:
     """Each gets a new revision, which the publisher takes up when it has time to spare."""
     move = Move.model_validate_json(learning.move or "{}")
-    with store.database.writing(names):
+    with store.database.writing(names, durable=False):  # The final state is written durably.
         changed, quiet = [], []
         for head in store.log.heads(names).values():
             settings = head.readings and _settings_after(head.settings, profiles, learning, move)

@@ -28,7 +28,7 @@ from fadecast.learning.live.members import Member, Standing, sample
 from fadecast.messages import Unit
 from fadecast.store.store import Store, connect
 
-_PAGE = 2000
+_PAGE = 10_000
 _MOST_SURVEYED = 100_000
 _MOST_READINGS = 1_000_000  # of all the sampled batteries together
 _READING_SHARE = 0.1  # of the progress
@@ -127,6 +127,7 @@ def work(order: Order, progress: Progress) -> Outcome:
         sampled=len(members),
         backtest=decision.backtest,
         left_out=decision.left_out,
+        better_kept=decision.better_kept,
     )
     outcome = Outcome(report=report, decision=decision.model_copy(update={"profile": None}))
     if profile := decision.profile:

@@ -34,6 +34,10 @@ _MOVING_SHARE = 0.2  # of the loop's time
 log = logging.getLogger(__name__)
 
 
+class _LostClaimError(FadecastError):
+    """Not a `StoreError`, which would have the loop give up its new connection too."""
+
+
 class Learner:
     def __init__(self, context: Context, on_loop: OnLoop) -> None:
         self._context, self._on_loop = context, on_loop
@@ -76,8 +80,9 @@ class Learner:
             earlier = check_version(store, name, version)
         what = f"version {version}" if version else "the batteries' earlier profiles"
         # Coming back from 0, no battery has this profile, so they are found as they first were.
-        source = None if earlier.version else Report.model_validate_json(earlier.report).source
-        move = Move(source=source if version else None).model_dump_json()
+        report = Report.model_validate_json(earlier.report)
+        source = report.source if version and not earlier.version else None
+        move = Move(source=source, but_for=report.better_kept).model_dump_json()
         learning = Learning(
             name,
             version,
@@ -108,13 +113,13 @@ class Learner:
         def run() -> None:
             try:
                 work(learning)
-            except StoreError as error:
+            except (StoreError, _LostClaimError) as error:
                 log.warning("learning %s was interrupted: %s", learning.name, error)
             except Exception as error:
                 if not isinstance(error, FadecastError):
                     log.exception("learning %s failed", learning.name)
                     error = FadecastError(f"the daemon met an error ({error!r}); see its log")
-                with suppress(StoreError):
+                with suppress(StoreError, _LostClaimError):
                     self._fail(learning, str(error))
             finally:
                 self._release()
@@ -166,10 +171,10 @@ class Learner:
         self._finish(learning._replace(state="adopted"))
 
     def _move(self, store: Store, learning: Learning, names: list[str]) -> float:
-        started = time.monotonic()
+        started = time.thread_time()
         self._check_claim(store)
         adoption.move_batteries(store, self._context.profiles, learning, names)
-        return time.monotonic() - started
+        return time.thread_time() - started
 
     def _is_behind(self) -> bool:
         with self._context.readers.borrow() as store:
@@ -212,7 +217,7 @@ class Learner:
 
     def _check_claim(self, store: Store) -> None:
         if store is not self._claimed_on:
-            raise StoreError("the connection to the store was lost")
+            raise _LostClaimError("the connection to the store was lost")
 
     def _release(self) -> None:
         claimed_on, self._claimed_on, self._job = self._claimed_on, None, None

@@ -23,7 +23,7 @@ class JobProcess:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=os.environ | _ONE_THREAD,
-                start_new_session=True,  # Ctrl-C is for the daemon, which then ends this.
+                process_group=0,  # Ctrl-C is for the daemon, which then ends this.
             )
         except OSError as error:
             raise FadecastError(f"cannot start a process to learn in: {error.strerror}") from None

@@ -13,6 +13,7 @@ class Report(BaseModel):
     sampled: int = 0
     backtest: Backtest | None = None
     left_out: dict[str, str] = {}
+    better_kept: list[str] = []
 
 
 class Summary(BaseModel):

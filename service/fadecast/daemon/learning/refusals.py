@@ -28,7 +28,8 @@ def check_order(store: Store, profiles: Profiles, name: str, source: Source) -> 
             "bad_field",
             "name must be 1 to 64 of A-Z a-z 0-9 _ . - and start with a letter or a digit",
         )
-    if name in profiles.by_name or name in profiles.superseded(store):
+    from_a_file = name in profiles.superseded(store) and store.profiles.get(name) is None
+    if name in profiles.by_name or from_a_file:
         kind = "a built-in profile" if name in built_in_names() else "a profile from a file"
         raise RejectedError("bad_field", f"{name} is the name of {kind}; choose another name")
     units = store.profiles.count_members(source, name)

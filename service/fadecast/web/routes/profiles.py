@@ -70,6 +70,7 @@ class ProfileDetails(Attempt):
     batteries: int = Field(0, description="How many there were to learn from")
     sampled: int = Field(0, description="How many of them were read")
     left_out: dict[str, str] = Field({}, description="Why, for each battery that was not used")
+    better_kept: list[str] = Field([], description="Profiles that their batteries keep")
     backtest: Backtest | None = Field(None, description="Of the last attempt")
     versions: list[ProfileVersion] = []
 

@@ -57,7 +57,7 @@ const origin = ({ group, profile, batteries, sampled, started_at }) => [
   ` · started ${ago(started_at)}`,
 ];
 
-function backtestPanel({ backtest }) {
+function backtestPanel({ backtest, better_kept: kept }) {
   const { candidate, in_use, ended, by_kind, signals_tried: tried, signals_used: used } = backtest;
   const above = candidate.batteries - ended;
   return panel("Backtest", null,
@@ -65,6 +65,7 @@ function backtestPanel({ backtest }) {
       "Each battery was forecast from its earlier readings, by a candidate that had not seen its later ones. ",
       above > 0 && `${number(above)} of ${number(candidate.batteries)} have not ended, and were forecast to the health that they have now. `,
       tried.length > 0 && `The signals ${tried.join(", ")} ${used.length ? "helped, and are used" : "did not help, and are left out"}. `,
+      kept.length > 0 && `The batteries that use ${kept.join(" or ")} did better with that, and keep it. `,
       MARKS_EXPLAINED,
     ]),
     marksTable("Backtest", "Profile", [
