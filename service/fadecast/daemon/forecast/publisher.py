@@ -79,9 +79,14 @@ class Publisher:
         """One short round."""
         if self._must_settle():
             self._save([])
-        heads = [head for job, head in self._claim(self._next()) if self._needs_work(job, head)]
+        claimed = self._claim(self._next())
+        catching_up = any(job.arrived is None for job, _ in claimed)
+        started = time.thread_time() if catching_up else 0.0
+        heads = [head for job, head in claimed if self._needs_work(job, head)]
         results, long = self._cache.now(self._store, [head for head in heads if head.readings])
         results += [(head, None) for head in heads if not head.readings] + self._cache.finished()
+        if catching_up:
+            self._pace_catch_up(time.thread_time() - started, in_background=bool(long))
         for head in long:
             if self._cache.has_room:
                 self._cache.later(head)
@@ -150,7 +155,11 @@ class Publisher:
         if store.database.shared:
             # Read after the heads, so that no revision for a newer profile can slip through.
             superseded = self._profiles.superseded(store)
-            heads = {n: h for n, h in heads.items() if h.settings.profile not in superseded}
+            heads = {
+                name: head
+                for name, head in heads.items()
+                if head.settings.profile_version or head.settings.profile not in superseded
+            }
         store.database.release([name for name in claimed if name not in heads])
         for job in jobs:
             if job.battery not in heads:
