@@ -131,3 +131,10 @@ def test_even_a_wide_limit_warns_only_once_fade_was_seen():
     found = every(daily(slow_fade(500, 100)), warn_within=1e6)
     assert changes(found) == ["warning"]
     assert next(each for each in found if each.status == "warning").soh_percent < 99
+
+
+@pytest.mark.parametrize("month", [6, 10, 20])
+@pytest.mark.parametrize("low", [70, 78, 79.5])
+def test_one_low_monthly_reading_ends_nothing(month, low):
+    stream = [{"day": 30 * n, "soh_percent": low if n == month else 84.6} for n in range(24)]
+    assert "end_of_life" not in changes(every(stream))

@@ -47,8 +47,8 @@ class Screen:
     lasting: float = LASTING
     level: float = 0.0
     level_age: float = 0.0
-    foreseen: float = 0.0
-    """Where the trend had put the newest accepted reading."""
+    lowest_foreseen: float = 0.0
+    """The lowest that the fade before it could explain for the newest accepted reading."""
     variance: float = 0.0
     """Of the level, from the standard deviations that readings stated."""
     accepted: int = 0
@@ -111,9 +111,13 @@ class Screen:
                 return abs(surprise) <= allowed
         if surprise > 0:
             return surprise <= allowed + 0.2 * gap_share
-        # At a knee, the fade across a long gap is a multiple of the fade before it.
-        knee = 2 * max(-self.trend.slope, 0.0) * max(age - self.level_age - self.lasting, 0.0)
-        return -surprise <= allowed + 0.6 * gap_share + knee
+        unforeseen = 0.6 if self.accepted < _READINGS_FOR_NOISE else 0.4
+        return -surprise <= allowed + unforeseen * gap_share + self._knee(age)
+
+    def _knee(self, age: float) -> float:
+        """How much more than the trend a knee may take across a long gap."""
+        gap, slope = age - self.level_age - self.lasting, self.trend.slope
+        return -2 * slope * gap if gap > 0 > slope else 0.0
 
     def _hold(self, observation: Observation) -> tuple[float, Passed]:
         def surprise(each: Observation) -> float:
@@ -191,8 +195,8 @@ class Screen:
         gain = full_gain = min(1.0, max(1 / self.accepted, least_gain, 10 * gap_share))
         if sd or self.variance:
             gain = self._weigh(gain, gap_share, sd or 0.0)
-        self.level = expected + gain * (health - expected)
-        self.level_age, self.foreseen = age, expected if self.accepted > 1 else health
+        self.lowest_foreseen = expected - self._knee(age) - self.noise
+        self.level, self.level_age = expected + gain * (health - expected), age
         self.trend = self.trend.added(age, self.level)
         if gain < full_gain:
             health = expected + gain / full_gain * (health - expected)

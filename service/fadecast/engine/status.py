@@ -16,7 +16,7 @@ _SAME_THRESHOLD = 0.001
 _ROUNDING = 1e-9
 
 _SURE = 1.645  # standard deviations, for a chance of 95%
-_LONG_GAP = 0.03  # of the age
+_LONG_GAP, _VERY_LONG_GAP = 0.03, 0.25  # of the age
 _LEAST_WEAR = 0.25  # of the way from the highest health to the threshold
 _WARNING_CLEARS_AT = 1.5  # times the limit that raised it
 
@@ -42,11 +42,8 @@ class Ending:
         if not self.ended and screen.level >= threshold:
             self.crossed_age = None
             return
-        # After a long gap, waiting for a second opinion would take too much of the life.
-        # After a middling one, the trend that foresaw the reading can be that second opinion.
-        age, gap = screen.level_age, since - last_age
-        foreseen = screen.foreseen < threshold and not self.ended
-        alone = gap > _LONG_GAP * max(age, screen.youth) and (foreseen or gap > 3 * screen.lasting)
+        age = screen.level_age
+        alone = self._counts_alone(screen, since - last_age, threshold)
         low, high = _health_range(screen, alone)
         beyond = low - threshold if self.ended else threshold - high
         if beyond > _ROUNDING:
@@ -69,6 +66,18 @@ class Ending:
         if self.ended:
             return min(low - max(wave, 0.0), own - _SAME_THRESHOLD) < threshold
         return max(high - min(wave, 0.0), own + _SAME_THRESHOLD) < threshold
+
+    def _counts_alone(self, screen: Screen, gap: float, threshold: float) -> bool:
+        """After a long gap, waiting for more readings would take too much of the life.
+
+        The fade before it is then the second opinion on a low reading.
+        """
+        share = gap / max(screen.level_age, screen.youth)
+        if share <= _LONG_GAP:
+            return False
+        if self.ended:
+            return gap > 3 * screen.lasting
+        return screen.lowest_foreseen < threshold or share > _VERY_LONG_GAP
 
     def _wait(self, screen: Screen, clearance: float) -> float:
         """How long the evidence has to last, if it is this far beyond the noise."""
