@@ -1,5 +1,10 @@
+import math
+
+import numpy as np
 import pytest
 
+from fadecast.engine.method import Cell, Training
+from fadecast.learning.fit import fit_profile
 from tests.support.telemetry import as_messages, log
 from tests.web.browser import assert_fits_and_passes_axe, browser, expect, figure, names, visit
 from tests.web.site import aged, daily, in_wh, site_in
@@ -83,3 +88,36 @@ def test_a_fault_in_its_telemetry_is_shown_on_the_batterys_own_page(site, visit)
     site.post("batteries/reversed/telemetry", json=samples).raise_for_status()
     expect(visit(site, "#/batteries/reversed").locator(".advice")).to_contain_text("sign")
     assert site.read("devices", battery="sound")["items"] == []
+
+
+def test_a_yearly_wave_is_shown_with_its_size_and_its_phase(site, visit):
+    site.add("garage", daily(1000, lambda day: 99 - day / 250 + 2 * math.sin(day / 58.13)))
+    seasonal = site.read("batteries/garage/curve")["seasonal"]
+    true = [2 * math.sin(day / 58.13) for day in seasonal["age"]]
+    assert seasonal["soh_percent"] == pytest.approx(true, abs=0.7)
+    page = visit(site, "#/batteries/garage", **PHONE)
+    expect(page.get_by_role("region", name="Seasonal part")).to_contain_text("season takes off")
+    expect(page.locator("#seasons .median")).to_be_visible()
+    site.add("indoors", aged(500))
+    assert site.read("batteries/indoors/curve")["seasonal"] is None
+
+
+def test_the_page_says_how_far_a_signal_moved_the_forecast(tmp_path, visit):
+    cells, profile = [], tmp_path / "oven.json"
+    for heat in range(10, 50, 2):
+        life = 1600 - 25 * heat
+        ages = np.arange(10.0, life + 60, 20)
+        signals = {"heat": np.full(ages.size, float(heat))}
+        cells.append(Cell(f"c{heat}", ages, 1 - 0.2 * (ages / life) ** 3, signals=signals))
+    fit_profile(Training(cells, "cycle", 100.0, 0.8, signals=["heat"])).save(profile)
+    with site_in(tmp_path / "data", profile=[str(profile)]) as site:
+        young = [
+            {"cycle": c, "capacity_ah": 100, "signals": {"heat": 45}} for c in (10, 30, 50, 70)
+        ]
+        left = site.add("hot", young)["rul"]["p50"]
+        alone = site.read("batteries/hot/curve")["rul_without_signals"]["p50"]
+        page = visit(site, "#/batteries/hot")
+        expect(page.locator(".effect")).to_contain_text(f"{alone - left:,.0f} cycles earlier")
+        expect(page.locator(".multiples h3")).to_have_text("heatUsed")
+        unaware = site.add("unaware", [each | {"signals": None} for each in young])
+        assert unaware["rul"]["p50"] == pytest.approx(alone, rel=0.1)

@@ -13,7 +13,7 @@ import { seasonsPanel, signalsPanel } from "./signals.js";
 const STATUS_ADVICE = {
   end_of_life: "Its health has stayed below the threshold. Should it recover for good, this is undone. "
     + "If it may stay in service, lower the threshold in Settings.",
-  warning: "It has visibly faded, and the early end of its range is near. Plan for that.",
+  warning: "It has visibly faded, and may be in the last tenth of its life. Plan for the early end of the range.",
   learning: "Too little fade has been seen to say much, so the forecast rests mostly on the profile.",
 };
 
@@ -47,7 +47,7 @@ export function batteryPage(app, id) {
           `Profile ${profileOf(forecast)} · Method ${forecast.method}`,
         ])),
       h("button", { onclick: () => editSettings(app, path, forecast, settings, curve.eol_percent) }, "Settings")),
-    advice(forecast, fault),
+    advice(forecast, settings, fault),
     figures(forecast, settings, curve),
     panel("Health and forecast", capacity.zoomButton(),
       capacity.view(forecast, plotted, curve), capacity.legend(plotted), unplotted(history.items.length - plotted.length)),
@@ -66,8 +66,10 @@ export function batteryPage(app, id) {
 const unplotted = (total) =>
   total > 0 && note(`Not plotted: ${count(total, "reading")} with a suspect age. See Readings, below.`);
 
-function advice({ status, flags }, fault) {
-  const lines = [fault && `About its telemetry: ${fault}.`, STATUS_ADVICE[status], ...flags.map((flag) => FLAGS[flag]?.[1] ?? flag)].filter(Boolean);
+function advice({ status, flags, unit }, { warn_within }, fault) {
+  const ownLimit = status === "warning" && warn_within != null
+    && `It may end within ${count(warn_within, unit)}, which is the notice that was asked for.`;
+  const lines = [fault && `About its telemetry: ${fault}.`, ownLimit || STATUS_ADVICE[status], ...flags.map((flag) => FLAGS[flag]?.[1] ?? flag)].filter(Boolean);
   return lines.length > 0 && h("ul", { class: "advice" }, lines.map((line) => h("li", {}, line)));
 }
 

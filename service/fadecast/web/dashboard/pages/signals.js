@@ -66,6 +66,6 @@ export function seasonsPanel({ age }, { seasonal }) {
   const now = Math.abs(seasonal.now) < 0.05 ? "adds nothing" : `${seasonal.now < 0 ? "takes off" : "adds"} ${number(Math.abs(seasonal.now), 1)}`;
   const summary = `Health swings by about ${swing} percentage points over the year. At day ${number(age)} the season ${now}.`;
   return panel("Seasonal part", null,
-    h("p", {}, summary, note("This part comes back each year, so the forecast does not count it as wear.")),
+    h("p", {}, summary, note("This part comes back each year. It does not count as wear, and the forecast above is drawn without it.")),
     seriesChart("seasons", summary, points, { xTitle: "Age in days", line: true }));
 }
