@@ -20,7 +20,7 @@ from fadecast.engine.profile import Profile
 from fadecast.engine.readings import Reading, Settings
 from fadecast.engine.record import Point, Record, history
 from fadecast.engine.remaining import PERCENTILES, Remaining, rounded
-from fadecast.engine.snapshot import Checkpoint
+from fadecast.engine.snapshot import Checkpoint, Moment
 from fadecast.errors import FadecastError
 from fadecast.messages import Forecast
 
@@ -40,12 +40,17 @@ class Battery:
         self.eol_health = threshold_of(profile, settings, self._record.scale.rated)
         self._tracker = profile.model.for_unit(settings.unit).start()
         self._remaining: Remaining | None = None
-        self._checkpoint: Checkpoint | None = None
+        self.newest: Reading | None = None
+        """The reading that `replace_newest` would replace."""
+        self._before: Checkpoint | bytes = b""
+        self._packed = b""
+        """The present moment, for as long as it is the one that was restored."""
         for aged in trusted[:-1]:
             self._take(*aged)
-        if trusted:
-            tracker = _copied(self._tracker.state())
-            self._carry_on(Checkpoint(self._record.frozen(), tracker, trusted[-1][1]))
+        for age, newest in trusted[-1:]:
+            self._before = Checkpoint(self._record.frozen(), _copied(self._tracker.state()))
+            self._record.rating.add(age, newest)
+            self._take(age, newest)
 
     @staticmethod
     def history(profile: Profile, settings: Settings, readings: Iterable[Reading]) -> list[Point]:
@@ -54,24 +59,26 @@ class Battery:
     @classmethod
     def restore(cls, profile: Profile, settings: Settings, saved: bytes) -> "Battery | None":
         """None if the snapshot is damaged, or of another version, profile or settings."""
-        unpacked = snapshot.unpack(saved, profile, settings)
-        if unpacked is None:
+        now, before = snapshot.split(saved) or (b"", b"")
+        moment = snapshot.unpack(now, profile, settings) if now else None
+        if moment is None:
             return None
-        checkpoint, caution = unpacked
-        if checkpoint.newest is None:
-            return cls(profile, settings)
         battery = object.__new__(cls)
         battery.profile, battery.settings = profile, settings
-        battery._record = Record.thawed(checkpoint.record)
-        battery.eol_health = threshold_of(profile, settings, battery._record.scale.rated)
-        battery._resume(checkpoint.tracker)
-        battery._carry_on(checkpoint, review=False)
-        battery._record.caution = caution
+        battery._record, battery.newest, battery._remaining = moment.record, moment.newest, None
+        battery._packed, battery._before = now, before
+        battery.eol_health = threshold_of(profile, settings, moment.record.scale.rated)
+        battery._resume(moment.tracker)
         return battery
 
     def snapshot(self) -> bytes:
-        checkpoint = self._checkpoint or Checkpoint(self._record.frozen(), {}, None)
-        return snapshot.pack(checkpoint, self._record.caution, self.profile, self.settings)
+        basis, before = (self.profile, self.settings), self._before
+        if isinstance(before, Checkpoint):
+            before = snapshot.pack(
+                Moment(Record.thawed(before.record), before.tracker, None), *basis
+            )
+        now = snapshot.pack(Moment(self._record, self._tracker.state(), self.newest), *basis)
+        return snapshot.join(now, before)
 
     def append(self, reading: Reading) -> bool:
         """Takes a reading in a new slot. False: nothing changed, so build anew."""
@@ -79,29 +86,28 @@ class Battery:
         if not record.admits(reading, self.settings):
             self._record = Record.thawed(before)
             return False
-        self._checkpoint = Checkpoint(before, _copied(self._tracker.state()), reading)
+        self._before = self._packed or Checkpoint(before, _copied(self._tracker.state()))
         self._take(reading.age_from(record.timeline.origin), reading)
         return True
 
     def replace_newest(self, reading: Reading) -> bool:
         """Takes a correction, if it is of the newest reading. False: as for `append`."""
-        if self._checkpoint is None or self._record.timeline.confirmed_age == self.age:
+        if self.newest is None or _shape(self.newest) != _shape(reading):
             return False
-        before, tracker, newest = self._checkpoint
-        record = Record.thawed(before)
-        if newest is None or _shape(newest) != _shape(reading):
+        if self._record.timeline.confirmed_age == self.age:
+            return False
+        if isinstance(before := self._before, Checkpoint):
+            record, tracker = Record.thawed(before.record), before.tracker
+        elif moment := snapshot.unpack(before, self.profile, self.settings):
+            record, tracker = moment.record, moment.tracker
+        else:
             return False
         if not record.admits(reading, self.settings):
             return False
-        self._checkpoint, self._record = Checkpoint(before, tracker, reading), record
+        self._record = record
         self._resume(tracker)
         self._take(reading.age_from(record.timeline.origin), reading)
         return True
-
-    @property
-    def newest(self) -> Reading | None:
-        """The reading that `replace_newest` would replace."""
-        return self._checkpoint.newest if self._checkpoint else None
 
     @property
     def age(self) -> float:
@@ -183,16 +189,8 @@ class Battery:
     def _resume(self, state: State) -> None:
         self._tracker = self.profile.model.for_unit(self.settings.unit).resume(_copied(state))
 
-    def _carry_on(self, checkpoint: Checkpoint, review: bool = True) -> None:
-        """Takes the newest reading, which the record's decisions already allow for."""
-        assert checkpoint.newest is not None
-        self._checkpoint = checkpoint
-        age = checkpoint.newest.age_from(self._record.timeline.origin)
-        self._record.rating.add(age, checkpoint.newest)
-        self._take(age, checkpoint.newest, review)
-
-    def _take(self, age: float, reading: Reading, review: bool = True) -> None:
-        record, self._remaining = self._record, None
+    def _take(self, age: float, reading: Reading) -> None:
+        record, self.newest, self._remaining, self._packed = self._record, reading, None, b""
         screen, caution = record.screen, record.caution
         last_age = screen.level_age if screen.accepted else age
         step, passed = record.take(age, reading, self.profile)
@@ -208,7 +206,7 @@ class Battery:
         if len(passed) > 1:  # the level has moved
             caution.review_age = age
         due = age >= caution.review_age and self.profile.model.quick and not record.ending.ended
-        if review and due and (limit := self._warning_limit()):
+        if due and (limit := self._warning_limit()):
             caution.review(age, self.remaining().soonest, limit)
 
     def _wave(self, age: float) -> float:

@@ -12,11 +12,11 @@ from fadecast.engine.method import State
 from fadecast.engine.profile import Profile
 from fadecast.engine.readings import Reading, Settings
 from fadecast.engine.record import Frozen, Record
-from fadecast.engine.status import Caution
 
 # Raise this with any change to what a filter holds or computes, so that old ones are rebuilt.
-VERSION = 5
-_HEAD = struct.Struct("<HII")  # version, checksum of the rest, length of the JSON part
+VERSION = 6
+_HEAD = struct.Struct("<HII")  # version, checksum of the rest, length of the first moment
+_LENGTH = struct.Struct("<I")  # of a moment's JSON, which its arrays follow
 
 
 class Checkpoint(NamedTuple):
@@ -24,44 +24,57 @@ class Checkpoint(NamedTuple):
 
     record: Frozen
     tracker: State
+
+
+class Moment(NamedTuple):
+    record: Record
+    tracker: State
     newest: Reading | None
 
 
 _Layout = list[tuple[str, str, tuple[int, ...]]]  # each array's name, type and shape
-_Described = tuple[str, Record, Reading | None, Caution, _Layout]
+_Described = tuple[str, Record, Reading | None, _Layout]
 
 
-def pack(checkpoint: Checkpoint, caution: Caution, profile: Profile, settings: Settings) -> bytes:
-    """`caution` is as the newest reading left it, which spares a forecast when it is unpacked."""
-    record, arrays, newest = Record.thawed(checkpoint.record), checkpoint.tracker, checkpoint.newest
-    layout = [(name, array.dtype.str, array.shape) for name, array in arrays.items()]
-    basis = _basis(profile.digest, settings)
-    described = _adapter().dump_json((basis, record, newest, caution, layout))
-    body = b"".join([described, *(array.tobytes() for array in arrays.values())])
-    return _HEAD.pack(VERSION, zlib.crc32(body), len(described)) + body
+def join(now: bytes, before: bytes) -> bytes:
+    """A snapshot has two packed moments: now, and before the newest reading, to correct that."""
+    body = now + before
+    return _HEAD.pack(VERSION, zlib.crc32(body, len(now)), len(now)) + body
 
 
-def unpack(
-    snapshot: bytes, profile: Profile, settings: Settings
-) -> tuple[Checkpoint, Caution] | None:
-    """None if it is damaged, or of another version, profile or settings. Arrays are read-only."""
+def split(snapshot: bytes) -> tuple[bytes, bytes] | None:
+    """None if it is damaged, or of another version."""
     if len(snapshot) < _HEAD.size:
         return None
-    version, checksum, offset = _HEAD.unpack_from(snapshot)
+    version, checksum, length = _HEAD.unpack_from(snapshot)
     body = snapshot[_HEAD.size :]
-    if version != VERSION or checksum != zlib.crc32(body):
+    if version != VERSION or checksum != zlib.crc32(body, length):
         return None
+    return body[:length], body[length:]
+
+
+def pack(moment: Moment, profile: Profile, settings: Settings) -> bytes:
+    record, arrays, newest = moment
+    layout = [(name, array.dtype.str, array.shape) for name, array in arrays.items()]
+    described = _adapter().dump_json((_basis(profile.digest, settings), record, newest, layout))
+    contents = [array.tobytes() for array in arrays.values()]
+    return b"".join([_LENGTH.pack(len(described)), described, *contents])
+
+
+def unpack(packed: bytes, profile: Profile, settings: Settings) -> Moment | None:
+    """None if it is of another profile or settings. Its arrays are read-only."""
+    offset = _LENGTH.size + _LENGTH.unpack_from(packed)[0]
     try:
-        basis, record, newest, caution, layout = _adapter().validate_json(body[:offset])
+        basis, record, newest, layout = _adapter().validate_json(packed[_LENGTH.size : offset])
     except ValueError:
         return None
     if basis != _basis(profile.digest, settings):
         return None
     arrays: State = {}
     for name, dtype, shape in layout:
-        arrays[name] = np.ndarray(shape, dtype, body, offset)
+        arrays[name] = np.ndarray(shape, dtype, packed, offset)
         offset += arrays[name].nbytes
-    return Checkpoint(record.frozen(), arrays, newest), caution
+    return Moment(record, arrays, newest)
 
 
 @cache
