@@ -143,7 +143,7 @@ class Layout:
         is_large = quantity in ("point", "cycle") or self.unit(quantity) in ("mv", "ma")
         numbers = np.array(part.numbers(column, is_large, cells))
         numbers[~(np.abs(numbers) < _LARGEST_VALUE)] = np.nan
-        return numbers * factor + offset
+        return np.asarray(numbers * factor + offset)
 
     @cached_property
     def _conversions(self) -> dict[str, tuple[float, float]]:
@@ -204,8 +204,9 @@ class Layout:
 
     def _holds_dates(self, column: int) -> bool:
         example, title = self._example(column), self.table.header.titles[column]
-        steps = np.abs(np.diff(self.first.numbers(column))) if clocks.is_number(example) else []
-        return clocks.is_date(example, title, float(np.median(steps)) if len(steps) else 0)
+        numbers = self.first.numbers(column) if clocks.is_number(example) else []
+        usual_step = float(np.median(np.abs(np.diff(numbers)))) if len(numbers) > 1 else 0.0
+        return clocks.is_date(example, title, usual_step)
 
     def _only_rises(self, column: int) -> bool:
         if "step" in self.columns or "state" in self.columns or "clock" not in self.columns:

@@ -60,6 +60,7 @@ def log_of(block: Block, layout: Layout) -> Log:
     amps, is_reversed = _signed(block, counter, layout.table.label)
     volts = block["volts"]
     integrated = _integrated(amps, volts, hours, layout.holds_current)
+    scales: tuple[float, float] | None = None
     if counter is not None:
         counted = _rises(counter, amps[0], block["elapsed"][0] if "elapsed" in block else 0.0)
         scales = _scales(counted, integrated, layout) or (1.0, 1.0)
@@ -67,8 +68,6 @@ def log_of(block: Block, layout: Layout) -> Log:
         # A column called Capacity may as well be in percent, or for each gram.
         counted = _drawn_of_moved(block, amps, hours)
         scales = _scales(counted, integrated, layout)
-    else:
-        scales = None
     if scales is None:
         return Log(hours, amps, volts, integrated, None, is_reversed)
     in_ah, in_seconds = scales

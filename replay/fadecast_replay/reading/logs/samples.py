@@ -114,7 +114,11 @@ def _samples_by_name(layout: Layout) -> dict[str, Samples]:
 def _check_currents(part: Table, block: Block, layout: Layout) -> None:
     """Leaving out every current that is written in some other way would bias the count."""
     cells = part.cells(layout.columns["amps"])
-    unread = [r for r in np.flatnonzero(np.isnan(block["amps"])) if re.search(r"\d", str(cells[r]))]
+    unread = [
+        r
+        for r in np.flatnonzero(np.isnan(block["amps"])).tolist()
+        if re.search(r"\d", str(cells[r]))
+    ]
     if len(unread) > max(2, _MOST_UNREAD * len(cells)):
         raise FadecastError(
             f"{part.place(unread[0])} has no plain number under {layout.titles['amps']!r}, and "

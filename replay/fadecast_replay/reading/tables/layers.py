@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import islice
+from itertools import islice, takewhile
 
 from fadecast.errors import FadecastError
 from fadecast_replay.reading.tables.header import cell_text
@@ -15,7 +15,8 @@ _RECORDS = 2  # each layer starts one column further right
 def one_layer(grid: Grid) -> Grid:
     """The records if it has them, and else the cycles. Any other table stays as it is."""
     try:
-        rows = [row for _, row in islice(grid.rows(), 12) if _depth(row) is not None]
+        first = (row for _, row in islice(grid.rows(), 12) if _depth(row) is not None)
+        rows = list(takewhile(lambda row: not is_numeric(row[0]), first))
     except FadecastError:
         return grid
     titled = [(_depth(row), _first_title(row)) for row in rows if not any(map(is_numeric, row))]
