@@ -58,6 +58,7 @@ class StoredRegression(Strict):
     guessed: list[Size]
     """The variance of each target, where the cell had not ended."""
     variance_scale: Width = 1.0
+    """Makes the variance match the misses on left-out cells."""
     trusts: Annotated[list[tuple[Finite, Finite]], Field(min_length=1)] = Field([(0.0, 0.0)])
     """Pairs of logs: an age, and the factor there on the regression's precision."""
 
@@ -95,6 +96,7 @@ class Regression:
         covariance += np.diag(_NOISE + np.array(stored.guessed))
         self._whitener = _inverse_factor(covariance)
         self._weights = self._whitener.T @ (self._whitener @ (targets - by_age @ self._trend))
+        self._spread = float(np.var(targets - by_age @ self._trend))
         self._least_variance = float(np.mean(stored.guessed))
 
     def left_out(self) -> tuple[Floats, Floats]:
@@ -127,11 +129,10 @@ class Regression:
         near = self._covariance(products, square, point[0])
         mean = (near * self._weights).sum() + self._trend[0] * point[0] + self._trend[1]
         variance = 2 * square + 2 + _NOISE + _SAME_CELL - _explained(self._whitener, near)
-        variance = self.stored.variance_scale * max(variance, _NOISE) + self._least_variance
-        # A regression that lacks some of its signals is worse than its variance says.
-        say = float(usable.mean()) ** 3
-        # Nor does it know batteries younger than those that it learned from.
-        say *= min(1.0, age / math.exp(self.stored.trusts[0][0])) ** 2
+        variance = self.stored.variance_scale * max(variance, _NOISE)
+        variance += self._least_variance + (1 - usable.mean()) * self._spread
+        # Its say shrinks with the signals that it lacks, and below the ages that it learned from.
+        say = float(usable.mean()) * min(1.0, age / math.exp(self.stored.trusts[0][0])) ** 2
         own = target_of(remaining, age)
         moved = blended(own, np.array(mean), np.array(variance), self.stored.trust_at(age))
         return remaining_of(own + say * (moved - own), age)
