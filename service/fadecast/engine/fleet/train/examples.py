@@ -67,13 +67,14 @@ def examples_from(training: Training, effort: Effort) -> list[Example]:
     cells, finished, unfinished = _usable(training), [], []
     for index, cell in enumerate(cells):
         training.progress(f"fitting {cell.name}", 0.15 * index / len(cells))
-        last = seen_at(cell, cell.ages[-1:])[0]
-        health = cell.health - FleetTracker.at(engine, last.history).seasonal(cell.ages)
+        health = cell.health
+        if unit == "day":
+            health = health - FleetTracker.at(engine, _whole(cell).history).seasonal(cell.ages)
         if life := end_of_life(cell.ages, health, threshold):
             curve = Curve(network_of(cell.ages, health, life), life, 0.0, 1.0, 0.0, 0.0)
-            finished.append(_example(cell, curve, last, training))
+            finished.append(_example(cell, curve, training))
         else:
-            unfinished.append(_Unfinished(cell, health, last))
+            unfinished.append(_Unfinished(cell, health, _whole(cell)))
     if not finished and not any(each.last.faded for each in unfinished):
         raise FadecastError(
             "no cell has faded yet, so there is nothing to learn from; "
@@ -85,7 +86,7 @@ def examples_from(training: Training, effort: Effort) -> list[Example]:
         curve = guesses[index]
         if others := known + guesses[:index] + guesses[index + 1 :]:
             curve = each.carried_on(prior_of(others, threshold, unit).engine(effort), threshold)
-        finished.append(_example(each.cell, curve, each.last, training))
+        finished.append(_example(each.cell, curve, training))
     return finished
 
 
@@ -114,7 +115,11 @@ def _usable(training: Training) -> list[Cell]:
     return [usable[i] for i in np.linspace(0, len(usable) - 1, _MOST_CELLS).round().astype(int)]
 
 
-def _example(cell: Cell, curve: Curve, last: Seen, training: Training) -> Example:
+def _whole(cell: Cell) -> Seen:
+    return seen_at(cell, cell.ages[-1:])[0]
+
+
+def _example(cell: Cell, curve: Curve, training: Training) -> Example:
     moments = seen_at(cell, curve.life * _SHARES_OF_LIFE, training.signals)
-    midway = next((each for each in moments if each.age > 0.6 * curve.life), last)
+    midway = next((each for each in moments if each.age > 0.6 * curve.life), None) or _whole(cell)
     return Example(curve._replace(log_noise=float(midway.history.stats[LOG_NOISE])), moments)
