@@ -75,7 +75,7 @@ class Soak:
         fresh = traffic.receipts[self._receipts_checked :]
         self._receipts_checked += len(fresh)
         self.faults += checks.lost(self.cluster.place, fresh)
-        if draws.random() < 0.7:  # Else the next kill falls into the recovery.
+        if draws.random() < 0.5:  # Else the next kill falls into the recovery.
             heard = len(traffic.receipts)
             self._until(lambda: traffic.answered or len(traffic.receipts) > heard, "a receipt")
 

@@ -72,7 +72,7 @@ class Database(Postgres):
             children = [each for each in children if _status(each)[1:2] == [str(pid)]]
             for child in children:
                 os.kill(child, signal.SIGKILL)
-            until(lambda: all(_state(each) == "Z" for each in children), "its children to end")
+            until(lambda: {*map(_state, children)} <= {"Z", None}, "its children to end")
         super().kill()
 
 

@@ -151,7 +151,9 @@ def main() -> None:
     if hasattr(os, "nice"):
         os.nice(_NICENESS)
     logging.disable(logging.WARNING)  # Each fit would list the cells that it leaves out.
-    order = Order.model_validate_json(sys.stdin.buffer.readline())
+    if not (line := sys.stdin.buffer.readline()).endswith(b"\n"):
+        return  # The daemon died while it wrote the order.
+    order = Order.model_validate_json(line)
     threading.Thread(target=_exit_with_the_daemon, daemon=True).start()
     report_at = 0.0
 
