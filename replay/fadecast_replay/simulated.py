@@ -13,7 +13,7 @@ _CELLS_A_PACK = 4
 # Where each record stops, as a share of its life, so that even a few cells show every status.
 _LIVES_USED = (0.55, 0.95, 1.08, 0.04, 0.75, 0.4, 0.85, 0.25)
 VANS = "simulated-vans"
-_VANS_LIVES_USED = (0.3, 1.08, 0.45, 1.08, 0.6, 1.08, 0.75, 1.08)
+_VANS_LIVES_USED = (0.3, 1.14, 0.45, 1.14, 0.6, 1.14, 0.75, 1.14)
 
 
 def simulated_fleet(count: int = 8, seed: int = 0) -> list[Recording]:
@@ -52,7 +52,7 @@ def _van(lives_used: float, draws: Random, last_time: datetime) -> list[Measurem
             rated_ah=150,
             group=VANS,
         )
-        for cycle in range(5, last_cycle + 1, 10)
+        for cycle in range(5, last_cycle + 1, 15)
     ]
 
 

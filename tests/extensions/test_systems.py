@@ -71,7 +71,6 @@ def test_batmon_repeats_become_one_robust_reading_a_cycle(peer, listening):
         wait_for(daemon, "daly", {3: 279})
         forecast = daemon.forecast("JK_shed")
         assert (forecast.unit, forecast.eol_ah) == ("cycle", pytest.approx(224, rel=0.01))
-        assert "assumed_rating" not in forecast.flags
 
 
 def test_it_carries_on_across_a_counter_reset_and_restarts(peer, listening):

@@ -159,7 +159,7 @@ class Estimating:
             if not submission.measurements:
                 continue
             refusal = submission.refusal
-            device.refusal = refusal and _refused(refusal)
+            device.refusal = _refused(refusal) if refusal else None
             if refusal is None:
                 arrival.estimates = len(submission.measurements)
                 device.has_readings, device.settings = True, {}

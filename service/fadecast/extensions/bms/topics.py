@@ -52,7 +52,7 @@ class TopicPattern:
         """A pattern for each span, in which the wildcards in `only` match only those values."""
         spanning = cls.parse(topic).spanning
         spans: Iterable[int] = [1] if spanning is None else range(1, _MOST_LEVELS + 1)
-        if spanning in only:
+        if spanning is not None and spanning in only:
             spans = [only[spanning].count("/") + 1]
         return [cls.parse(topic, span)._narrowed(only) for span in spans]
 
