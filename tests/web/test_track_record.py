@@ -40,14 +40,14 @@ def test_the_space_is_bounded(site):
 
 def test_error_and_coverage_are_those_of_the_published_forecasts(site):
     assert site.read("track-record")["error_percent"] is None
-    live_through(site, "ended", aged(1100, group="done"))
+    live_through(site, "ended", aged(1100, life=1025, group="done"))
     live_through(site, "running", aged(500, group="done"))
-    scored = [each for each in earlier(site, "ended") if 200 <= each["age"] < 1000]
-    errors = [min(abs(f["age"] + f["rul"]["p50"] - 1000), 2000) / 10 for f in scored]
-    held = [f["rul"]["p05"] <= 1000 - f["age"] <= (f["rul"]["p95"] or 1e9) for f in scored]
+    scored = [each for each in earlier(site, "ended") if 205 <= each["age"] < 1025]
+    errors = [min(abs(f["age"] + f["rul"]["p50"] - 1025), 2050) / 10.25 for f in scored]
+    held = [f["rul"]["p05"] <= 1025 - f["age"] <= (f["rul"]["p95"] or 1e9) for f in scored]
     record = site.read("track-record", group="done")
     assert (record["ended"], record["batteries"]) == (1, 1)
-    assert record["error_percent"] == pytest.approx(sum(errors) / len(errors), rel=0.15, abs=1)
+    assert record["error_percent"] == pytest.approx(sum(errors) / len(errors), abs=1)
     assert record["coverage_percent"] == pytest.approx(100 * sum(held) / len(held), abs=10)
     assert [each["from_percent"] for each in record["by_stage"]] == [0, 20, 40, 60, 80]
     assert [each["profile"] for each in record["by_profile"]] == ["generic"]
