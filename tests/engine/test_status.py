@@ -138,3 +138,13 @@ def test_even_a_wide_limit_warns_only_once_fade_was_seen():
 def test_one_low_monthly_reading_ends_nothing(month, low):
     stream = [{"day": 30 * n, "soh_percent": low if n == month else 84.6} for n in range(24)]
     assert "end_of_life" not in changes(every(stream))
+
+
+def test_a_seasonal_pack_ends_in_its_last_winter_and_not_in_those_before():
+    days = np.arange(0, 3600, 14)
+    percents = 97 - 17 * days / 3300 + 3 * np.cos(2 * np.pi * days / 365)
+    stream = [{"day": int(d), "soh_percent": p} for d, p in zip(days, percents, strict=True)]
+    found = every(stream)
+    assert days[percents < 80][0] < 2800
+    assert changes(found) == ["ok", "warning", "end_of_life"]
+    assert 3050 < next(each.age for each in found if each.status == "end_of_life") < 3500

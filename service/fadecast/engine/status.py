@@ -11,6 +11,7 @@ from fadecast.engine.screen import Screen
 _CLEAR_RECOVERY = 0.02
 _QUIET_NOISE = 0.002
 _USUAL_NOISE = 0.005
+_LEAST_WAVE = 0.01
 _RISING = 0.02
 _SAME_THRESHOLD = 0.001
 _ROUNDING = 1e-9
@@ -48,7 +49,7 @@ class Ending:
         beyond = low - threshold if self.ended else threshold - high
         if beyond > _ROUNDING:
             # A winter ends no life, and a summer restores none.
-            wave = seasonal(age)
+            wave = _clear(seasonal(age))
             beyond -= max(wave if self.ended else -wave, 0.0)
         margin = 2 * max(screen.noise - _QUIET_NOISE, 0.0)
         if beyond <= _ROUNDING + (margin if self.ended else 0.0):
@@ -62,7 +63,7 @@ class Ending:
 
     def has_ended_at(self, screen: Screen, wave: float, threshold: float, own: float) -> bool:
         """The verdict under another threshold. One that is next to the battery's own agrees."""
-        low, high = _health_range(screen, alone=True)
+        (low, high), wave = _health_range(screen, alone=True), _clear(wave)
         if self.ended:
             return min(low - max(wave, 0.0), own - _SAME_THRESHOLD) < threshold
         return max(high - min(wave, 0.0), own + _SAME_THRESHOLD) < threshold
@@ -134,6 +135,11 @@ class Caution:
         distance = (clears_at - soonest) if self.raised else (soonest - clears_at)
         least = (0.002 if self.raised else 0.0002) * age
         self.review_age = age + max(min(0.1 * age, 0.25 * distance), least)
+
+
+def _clear(wave: float) -> float:
+    """A small wave is as likely to be the steps of a gauge, and would only delay the verdict."""
+    return wave if abs(wave) >= _LEAST_WAVE else 0.0
 
 
 def _health_range(screen: Screen, alone: bool) -> tuple[float, float]:
