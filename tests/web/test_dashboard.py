@@ -170,6 +170,9 @@ def test_every_page_fits_the_screen_and_passes_axe(fleet, visit, width, scheme):
         page.goto(f"{fleet.url}/#/{path}")
         expect(page.get_by_role("heading", level=1)).to_have_text(heading)
         assert_fits_and_passes_axe(page)
+    for between in (375, 430, 470, 770):
+        page.set_viewport_size({"width": between, "height": 700})
+        assert page.locator(".masthead").evaluate("bar => bar.scrollWidth") <= between
     background = page.evaluate("getComputedStyle(document.body).backgroundColor")
     assert (int(re.search(r"\d+", background)[0]) < 128) == (scheme == "dark")
 
