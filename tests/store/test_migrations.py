@@ -85,6 +85,10 @@ def assert_serves_what_the_release_did(folder, store_url):
             assert forecast["revision"] >= answers[name]["revision"]
             for field in ("profile", "method", "unit", "age", "measurements"):
                 assert forecast[field] == answers[name][field]
+        for name in ("own", "curve"):  # their profiles are files that the release wrote
+            assert site.read(f"batteries/{name}")["rul"] == pytest.approx(
+                answers[name]["rul"], 0.02
+            )
         assert site.get("batteries/gone").status_code == 404
         cell = fading("cell", 13)
         assert site.post("batteries/cell/measurements", json=[*cell, WRONG]).json()["stored"] == 1

@@ -87,12 +87,12 @@ def _find(folder: Path, name: str) -> Path:
 
 def _read(place: Path, names: list[str]) -> "list[Recording]":
     if place.name != _NASA_ARCHIVE:
-        return Inputs([place], names).read()
+        return Inputs([place], battery=names).read()
     with TemporaryDirectory() as scratch:
         _unpack(place, Path(scratch))
         if not (Path(scratch) / _NASA_INDEX).is_file():
             raise FadecastError(f"{place} holds no {_NASA_INDEX}; replace it, or move it away")
-        return Inputs([Path(scratch)], names).read()
+        return Inputs([Path(scratch)], battery=names).read()
 
 
 def _unpack(archive: Path, folder: Path) -> None:

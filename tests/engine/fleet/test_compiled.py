@@ -169,7 +169,7 @@ def test_the_stored_forest_answers_as_scikit_learn_does():
     features[:, COMPLETENESS] = 0
     answers = (100 * features[:, 5] + 50 * features[:, 6]).astype(int)
     forest = grow_forest(features, answers, 0.5).unpack()
-    trees = ExtraTreesRegressor(48, min_samples_leaf=3, max_features=0.5, random_state=0)
+    trees = ExtraTreesRegressor(48, min_samples_leaf=3, max_features=0.8, random_state=0)
     trees.fit(features, answers)
     ask = from_python(consult)
     for asked in draws.uniform(0, 1, (10, FEATURES)):

@@ -5,10 +5,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.accuracy.field import alarmed_early, field_marks
 from benchmarks.accuracy.rival import rival_forecasts
 from benchmarks.accuracy.thinning import check_ups, from_mid_life, with_gap
-from benchmarks.accuracy.trials import Subject, forecasts, marks_of, splits_of, subjects_of
-from benchmarks.families import read_families
+from benchmarks.accuracy.trials import (
+    Subject,
+    fleets_of,
+    forecasts,
+    marks_of,
+    splits_of,
+    subjects_of,
+)
+from benchmarks.families import read_families, read_field
+from fadecast import Profile
 from fadecast.learning.fit import fit_profile
 from fadecast.learning.generic import generic_profile, shapes_of
 from fadecast.learning.scores import jumps
@@ -74,3 +83,30 @@ def test_successive_forecasts_move_little(fold):
         moves += jumps(forecasts(profile, [Subject(cell, life, every)], training.eol_health))
     assert np.mean(moves) < 0.01
     assert np.quantile(moves, 0.99) < 0.08
+
+
+def test_a_fleet_in_mid_life_gives_honest_intervals(families):
+    family = families["xjtu"]
+    training, subjects = next(fleets_of(family))
+    assert len(subjects) > len(training.cells) / 2
+    marks = marks_of(forecasts(fit_profile(training), subjects, family.eol_health))
+    assert marks.coverage > 70
+    assert marks.error < 25
+
+
+def test_one_cell_of_a_mixed_fleet_gives_honest_intervals(families):
+    guesses = [
+        guess
+        for training, subjects in splits_of(families["xjtu"], few=1)
+        for guess in forecasts(fit_profile(training), subjects[:2], training.eol_health)
+    ]
+    assert marks_of(guesses).coverage >= 80
+
+
+def test_generic_beats_a_straight_line_on_batteries_in_use(data):
+    generic, field = Profile.load("generic"), read_field(data)
+    for cells in field["cars"], field["home_tests"]:
+        ours, line = field_marks(generic, cells)
+        assert ours.score < 0.85 * line.score
+        assert ours.coverage >= 80
+        assert not any(alarmed_early(generic, cell) for cell in cells)

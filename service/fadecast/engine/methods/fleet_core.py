@@ -18,7 +18,7 @@ class FleetCore(Model):
 
     def __init__(self, learned: Learned, effort: Effort, in_days: Model | None = None) -> None:
         self._engine, self._in_days = learned.engine(effort), in_days
-        self._regression = learned.regression and Regression(learned.regression)
+        self._regression = Regression(learned.regression) if learned.regression else None
 
     @classmethod
     def fit(cls, training: Training) -> Parameters:

@@ -101,7 +101,7 @@ def grow_forest(features: Floats, log_ruls: Floats, trust: float) -> StoredFores
     highest[[GAP, UNSEEN]] = np.quantile(features[:, [GAP, UNSEEN]], 0.85, axis=0)
     scaled = (features - lowest) / _ranges(lowest, highest)
     scaled[:, COMPLETENESS] = 0.0
-    grown = ExtraTreesRegressor(_TREES, min_samples_leaf=3, max_features=0.5, random_state=0)
+    grown = ExtraTreesRegressor(_TREES, min_samples_leaf=3, max_features=0.8, random_state=0)
     grown.fit(scaled, log_ruls)
     answers = np.clip(np.rint(log_ruls), 0, 255)
     parts: list[tuple[NDArray[Any], ...]] = []

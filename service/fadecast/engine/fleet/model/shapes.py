@@ -44,6 +44,12 @@ def service_shapes() -> list[Shape]:
     return _powers(_SERVICE_POWERS, _SERVICE_KNEES, {2.5: 1.0}) + _run_ins(_SERVICE_RUN_IN)
 
 
+@cache
+def used_shapes() -> list[Shape]:
+    """Packs that were first seen well into their life, when the early loss was behind them."""
+    return _powers({0.75: 0.3, 1.0: 1.0}, _SERVICE_KNEES, {2.5: 1.0})
+
+
 def _powers(powers: _Shares, knees: _Shares, sharpness: _Shares) -> list[Shape]:
     """A power of the age, of which a part gives way to a knee."""
     shapes = []

@@ -63,7 +63,8 @@ class StoredRegression(Strict):
     """Pairs of logs: an age, and the factor there on the regression's precision."""
 
     def trust_at(self, ages: Floats | float) -> Floats:
-        return np.exp(np.interp(np.log(ages), *np.transpose(self.trusts)))
+        trust: Floats = np.exp(np.interp(np.log(ages), *np.transpose(self.trusts)))
+        return trust
 
     def scaled(self, features: Floats) -> Floats:
         knees = np.array(self.knees)
@@ -85,7 +86,7 @@ class Regression:
         wrong = any(len(each) != size for lists, size in sizes for each in lists)
         if wrong or not np.isfinite(self._points).all():
             raise ValueError("the regression on signals is damaged")
-        self._varied = max(1, np.count_nonzero(stored.scales))
+        self._varied = max(1, int(np.count_nonzero(stored.scales)))
         self._squares = (self._points**2).sum(axis=1) / self._varied
         self._cells, targets = np.array(stored.cells), np.array(stored.targets)
         by_age = np.column_stack([self._points[:, 0], np.ones(count)])

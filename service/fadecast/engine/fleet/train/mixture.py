@@ -80,7 +80,10 @@ _EVIDENCE_POWER = 3.0  # a cell that was seen for half of its life counts as an 
 
 _ALONE = 10.0  # one cell says nothing of its fleet's spread, so the formulas count this much more
 # Laboratory cells cannot teach these settings, so they are those of the untrained prior.
-_PASSING = ("season", "swing", "swing_span", "rounding", "quiet_noise")
+_PASSING = {
+    "cycle": ["rounding"],
+    "day": ["rounding", "season", "swing", "swing_span", "quiet_noise"],
+}
 
 _Settings = TypeVar("_Settings", Tuning, Widths)
 
@@ -90,7 +93,7 @@ def correction_trust(teachers: int, cells: int) -> float:
 
     Where only some cells have ended, the forest knows only the short-lived ones.
     """
-    return round(0.75 * teachers / (teachers + 3) * min(1.0, 1.25 * teachers / cells) ** 2, 3)
+    return round(0.64 * teachers / (teachers + 3) * min(1.0, 1.25 * teachers / cells) ** 2, 3)
 
 
 def prior_of(curves: Sequence[Curve], threshold: float, unit: Unit) -> Learned:
@@ -135,7 +138,7 @@ def prior_of(curves: Sequence[Curve], threshold: float, unit: Unit) -> Learned:
         noise_sd=_UNKNOWN_NOISE_SD,
     )
     tuning = _for_fleet_of(cells, _MANY_TUNING, _FEW_TUNING)
-    tuning = tuning._replace(**{name: getattr(TUNING[unit], name) for name in _PASSING})
+    tuning = tuning._replace(**{name: getattr(TUNING[unit], name) for name in _PASSING[unit]})
     return Learned(threshold=threshold, tuning=tuning, components=own + formulas)
 
 

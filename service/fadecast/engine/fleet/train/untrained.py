@@ -1,7 +1,8 @@
-"""The prior that needs no cells of the user's: a mixture of two populations, for each unit.
+"""The prior that needs no cells of the user's: a mixture of populations, for each unit.
 
 Cells on a test rig are quiet, short-lived, and usually well into their life. Packs in service are
-noisy, last for years, and may be new. The readings decide which of the two a battery is like.
+noisy, last for years, and may be new. Days count from the first reading, so a pack may also be
+worn at age zero. The readings decide which of these a battery is like.
 docs/accuracy.md says what the numbers here were tuned on.
 """
 
@@ -10,7 +11,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from fadecast.engine.fleet.learned import Learned
-from fadecast.engine.fleet.model.shapes import laboratory_shapes, service_shapes
+from fadecast.engine.fleet.model.shapes import laboratory_shapes, service_shapes, used_shapes
 from fadecast.engine.fleet.model.tuning import Tuning
 from fadecast.engine.fleet.train.components import component_of, formula_components
 from fadecast.engine.method import Floats
@@ -28,6 +29,7 @@ class Population(NamedTuple):
     gain_sd: float
     noise: float
     maturity: float
+    start: float = 1.0
 
     @property
     def traits(self) -> dict[str, float]:
@@ -40,12 +42,13 @@ class Population(NamedTuple):
 
 _LABORATORY = {
     "cycle": Population(1.0, 440.0, 0.9, 0.049, 0.14, 0.00038, 1.0),
-    "day": Population(0.46, 44.0, 0.9, 0.049, 0.14, 0.00035, 1.0),
+    "day": Population(0.4, 43.0, 0.9, 0.049, 0.14, 0.00035, 1.0),
 }
 _SERVICE = {
     "cycle": Population(0.039, 5000.0, 0.67, 0.021, 0.1, 0.0031, 0.31),
-    "day": Population(1.0, 2400.0, 0.67, 0.021, 0.1, 0.0015, 0.69),
+    "day": Population(1.0, 2160.0, 0.75, 0.034, 0.1, 0.00175, 0.65),
 }
+_USED = Population(0.088, 4900.0, 0.84, 0.025, 0.1, 0.0017, 0.65, start=0.86)
 _REAL_SHARE = 0.12  # of real cells' curves, against the laboratory's formulas
 _WIDENING = {"cycle": 0.75, "day": 0.95}
 _IN_CYCLES = Tuning(
@@ -110,8 +113,11 @@ def untrained(unit: Unit, families: Sequence[Floats] = ()) -> Learned:
         for networks in families
         for weights in networks
     ]
-    for shapes, population in (laboratory_shapes(), laboratory), (service_shapes(), service):
-        components += formula_components(shapes, 1.0, _FADE, population.share, **population.traits)
+    populations = [(laboratory_shapes(), laboratory), (service_shapes(), service)]
+    if unit == "day":
+        populations.append((used_shapes(), _USED))
+    for shapes, each in populations:
+        components += formula_components(shapes, each.start, _FADE, each.share, **each.traits)
     return Learned(
         threshold=1 - _FADE,
         tuning=TUNING[unit],
