@@ -87,9 +87,13 @@ def test_successive_forecasts_move_little(fold):
 
 def test_a_fleet_in_mid_life_gives_honest_intervals(families):
     family = families["xjtu"]
-    training, subjects = next(fleets_of(family))
-    assert len(subjects) > len(training.cells) / 2
-    marks = marks_of(forecasts(fit_profile(training), subjects, family.eol_health))
+    marks = marks_of(
+        [
+            guess
+            for training, subjects in fleets_of(family)
+            for guess in forecasts(fit_profile(training), subjects, family.eol_health)
+        ]
+    )
     assert marks.coverage > 70
     assert marks.error < 25
 

@@ -87,7 +87,7 @@ def test_the_state_does_not_grow_and_a_snapshot_gives_the_same_forecast(profile)
 def test_a_damaged_regression_is_refused(profile, tmp_path, part):
     content = json.loads(profile.model_dump_json())
     regression = content["parameters"]["learned"]["regression"]
-    regression[part] = regression[part][:-4]
+    regression[part] = regression[part][: len(regression[part]) // 2]
     (tmp_path / "p.json").write_text(json.dumps(content))
     with pytest.raises(FadecastError, match="write it again"):
         Profile.load(tmp_path / "p.json")

@@ -41,7 +41,7 @@ def remaining_of(targets: Floats, age: Floats | float) -> Floats:
 class StoredRegression(Strict):
     """A regression in a profile. Features are the log age, then four for each series."""
 
-    names: Annotated[list[str], Field(min_length=1, max_length=MAX_SIGNALS)]
+    names: Annotated[list[str], Field(max_length=MAX_SIGNALS)]
     knees: list[float]
     """Above these sizes, rates are on a log scale. Zero for the other features."""
     means: list[float]

@@ -103,7 +103,10 @@ class _Points:
 def learn_signals(
     names: Sequence[str], trials: Sequence[Trial], widening: float
 ) -> tuple[StoredRegression | None, dict[str, Added]]:
-    """Drops, one at a time, each signal without which the left-out cells score better."""
+    """Drops, one at a time, each signal without which the left-out cells score better.
+
+    The regression reads health too. What it gains from that alone is credited to no signal.
+    """
     trials = [each for each in trials if each.span > _YOUNGEST * each.life]
     trials = trials[:: max(2, math.ceil(len(trials) / MOST_POINTS))]
     added = dict.fromkeys(names, Added(0.0, 0.0, False))
@@ -111,8 +114,8 @@ def learn_signals(
     if not chosen:
         return None, added
     remaining = np.array([remaining_at(t.log_ruls, t.span, widening) for t in trials])
-    points, without = _Points(names, trials, remaining), scores_of(trials, remaining)
-    fit = cache(points.fit)
+    fit = cache(_Points(names, trials, remaining).fit)
+    without = min(scores_of(trials, remaining), fit(())[1], key=np.sum)
 
     def score(signals: Iterable[str]) -> float:
         signals = tuple(signals)
@@ -149,4 +152,4 @@ def _percent(share: float) -> float:
 
 
 def _short(values: Any) -> Any:
-    return np.vectorize(lambda value: float(f"{value:.7g}"))(values).tolist()
+    return np.vectorize(lambda value: float(f"{value:.7g}"), [float])(values).tolist()
