@@ -18,8 +18,8 @@ lint: .venv/installed-test .venv/installed-lint
 	$(BIN)/lint-imports
 
 bench: .venv/installed-test .venv/installed-bench
-	$(BIN)/python -m benchmarks.engine
-	$(BIN)/python -m benchmarks.serving
+	$(BIN)/python -m benchmarks.engine $(ARGS)
+	$(BIN)/python -m benchmarks.serving $(ARGS)
 	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.telemetry
 

@@ -1,9 +1,11 @@
-"""python -m benchmarks.engine [calls] [starts]"""
+"""python -m benchmarks.engine [calls] [release] [starts] [--release COMMAND]"""
 
+import argparse
+import json
+import subprocess
 import sys
 from collections.abc import Callable, Iterator
-from functools import partial
-from time import process_time
+from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -12,23 +14,10 @@ from benchmarks.engine import ours, peers, starts
 from benchmarks.markdown import print_table
 from fadecast import Profile
 
-_PROFILES = ("calce-cs2", "generic", "lfp-a123")
 _ROUNDS = 15
 
 
-def microseconds(jobs: dict[object, tuple[Callable[[], peers.Work], int]]) -> dict[object, float]:
-    """The least CPU time a step. The jobs take turns, so that a slow spell hits them all alike."""
-    times: dict[object, list[float]] = {name: [] for name in jobs}
-    for _ in range(_ROUNDS):
-        for name, (prepare, steps) in jobs.items():
-            work, start = prepare(), process_time()
-            work()
-            times[name].append(1e6 * (process_time() - start) / steps)
-    return {name: min(taken) for name, taken in times.items()}
-
-
 def calls() -> None:
-    profiles = [Profile.load(name) for name in _PROFILES]
     jobs = {
         "ProgPy step": (peers.progpy_steps, peers.STEPS),
         "ProgPy prediction": (peers.progpy_prediction, 1),
@@ -38,54 +27,62 @@ def calls() -> None:
         "NumPy fits": (peers.numpy_fits, 1),
     }
     peer_names = list(jobs)
-    for each in profiles:
-        for case in ((300, False), (300, True), (3000, False), (3000, True)):
-            jobs[each.name, *case] = (partial(ours.steps, each, *case), ours.STEPS)
-    cost = microseconds(jobs)
+    for name in ours.PROFILES:
+        profile = Profile.load(name)
+        equal = ours.with_effort(profile, peers.PARTICLES, peers.EVALUATIONS - 1)
+        jobs |= {
+            f"{name} usual": ours.job(profile),
+            f"{name} update": ours.job(profile, forecasting=False),
+            f"{name} long": ours.job(profile, 3000),
+            f"{name} equal": ours.job(equal),
+        }
+    cost = ours.microseconds(jobs, _ROUNDS)
     print_table([["Peer", *peer_names], ["µs", *(f"{cost[name]:,.0f}" for name in peer_names)]])
     usual, tuned = (sum(cost[name] for name in part) for part in (peer_names[:3], peer_names[3:]))
 
-    def row(label: str, shown: Callable[[Profile], str], target: str = "") -> list[str]:
-        return [label, *map(shown, profiles), target]
-
-    def us(profile: Profile, forecasting: bool, readings: int = 300) -> float:
-        return cost[profile.name, readings, forecasting]
+    def row(label: str, case: str, shown: Callable[[float], str] = "{:,.0f} µs".format) -> list:
+        return [label, *(shown(cost[f"{name} {case}"]) for name in ours.PROFILES)]
 
     def rows() -> Iterator[list[str]]:
-        yield row("Engine", lambda p: f"`{p.name}`", "Target")
-        yield row("Update and forecast", lambda p: f"{us(p, True):.0f} µs", "under 1 ms")
-        yield row("against ProgPy and SciPy", lambda p: f"{usual / us(p, True):.0f} times", "200")
-        yield row("against tuned NumPy", lambda p: f"{tuned / us(p, True):.0f} times", "10")
-        yield row("Update alone", lambda p: f"{us(p, False):.0f} µs")
-        step = cost["ProgPy step"]
-        yield row("against ProgPy's step", lambda p: f"{step / us(p, False):.0f} times", "20")
-        for label, both in (("Update", False), ("Update and forecast", True)):
-            yield row(
-                f"{label}, 3,000 readings over 300",
-                lambda p, both=both: f"{us(p, both, 3000) / us(p, both):.2f}",
-                "1.25 at most",
-            )
-        for label, prepare in (
-            ("the distribution", ours.distributions),
-            ("update and forecast", partial(ours.steps, readings=300, forecasting=True)),
-        ):
-            yield row(
-                f"Two threads over one: {label}",
-                lambda p, prepare=prepare: f"{ours.thread_gain(partial(prepare, p)):.2f}",
-                "1.6",
-            )
+        yield ["Engine", *(f"`{name}`" for name in ours.PROFILES)]
+        yield row("Update alone", "update")
+        yield row("Update and forecast, after 3,000 readings", "long")
+        for label, case in ("Update and forecast", "usual"), ("At the peers' effort", "equal"):
+            yield row(label, case)
+            yield row("ProgPy and SciPy over that", case, lambda us: f"{usual / us:,.0f} times")
+            yield row("Tuned NumPy over that", case, lambda us: f"{tuned / us:.1f} times")
 
     print_table(rows())
 
 
+def beside(release: Path) -> Iterator[list[str]]:
+    """The two take turns, each in processes of its own."""
+    times: dict[str, list] = {sys.executable: [], str(release.with_name("python")): []}
+    for _ in range(6):
+        for python, taken in times.items():
+            printed = subprocess.check_output([python, "-I", ours.__file__])
+            taken.append(list(json.loads(printed).values()))
+    now, then = (np.min(taken, axis=0) for taken in times.values())
+    yield ["Update and forecast", *(f"`{name}`" for name in ours.PROFILES)]
+    yield ["Fadecast", *(f"{each:.0f} µs" for each in now)]
+    yield ["Release", *(f"{each:.0f} µs" for each in then)]
+    yield ["Over the release's", *(f"{each:.2f}" for each in now / then)]
+
+
 def main() -> None:
-    asked = sys.argv[1:] or ["calls", "starts"]
-    if "calls" in asked:
+    parser = argparse.ArgumentParser(description="Measures the engine beside its peers.")
+    parser.add_argument("parts", nargs="*", help="of calls, release, starts; by default all")
+    parser.add_argument("--release", type=Path, help="the fadecast command of a release")
+    asked = parser.parse_args()
+    parts = asked.parts or ["calls", "release", "starts"]
+    if "calls" in parts:
         # Some of the peers' LM steps overshoot, as they would in use.
         with threadpool_limits(1), np.errstate(over="ignore"):
             calls()
-    if "starts" in asked:
-        print_table(starts.rows())
+    if "release" in parts and asked.release:
+        print_table(beside(asked.release))
+    if "starts" in parts:
+        print_table(starts.rows(asked.release))
 
 
 if __name__ == "__main__":

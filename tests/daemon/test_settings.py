@@ -97,7 +97,11 @@ def test_paths_in_the_file_are_beside_it(config, tmp_path):
         ('data_dir = "C:\\Users"', "data_dir", "single quotes"),
         ('[[source]]\npreset = "ovms"\nprofile = "nope"', "source", "add its file"),
         ('[source]\npreset = "ovms"', "source", "[[source]]"),
-        ('[[source]]\npreset = "ovms"\nrated = 1', "source[1].rated", "did you mean rated_ah?"),
+        (
+            '[[source]]\npreset = "ovms"\nrated = 1',
+            "source[1].rated",
+            "did you mean rated_ah or rated_wh?",
+        ),
         ('[[source]]\nday = { topic = "a", scal = 1 }', "source[1].day.scal", "mean scale?"),
         ('[home_assistant]\nprefix = "x"', "home_assistant.prefix", "above the first [table]"),
     ],

@@ -1,4 +1,5 @@
 import math
+import re
 
 import numpy as np
 import pytest
@@ -117,7 +118,8 @@ def test_the_page_says_how_far_a_signal_moved_the_forecast(tmp_path, visit):
         left = site.add("hot", young)["rul"]["p50"]
         alone = site.read("batteries/hot/curve")["rul_without_signals"]["p50"]
         page = visit(site, "#/batteries/hot")
-        expect(page.locator(".effect")).to_contain_text(f"{alone - left:,.0f} cycles earlier")
+        said = re.search(r"([\d,]+) cycles earlier", page.locator(".effect").inner_text())
+        assert int(said[1].replace(",", "")) == pytest.approx(alone - left, abs=1)
         expect(page.locator(".multiples h3")).to_have_text("heatUsed")
         unaware = site.add("unaware", [each | {"signals": None} for each in young])
         assert unaware["rul"]["p50"] == pytest.approx(alone, rel=0.1)

@@ -68,7 +68,7 @@ class _FirstCompile(event.Listener):  # type: ignore[misc]
         ours = compile_event.data["dispatcher"].py_func.__module__.startswith("fadecast")
         if ours and not self.announced:
             self.announced = True
-            log.info("compiling the engine for this machine; this takes under a minute, once")
+            log.info("compiling the engine for this machine; this takes about half a minute, once")
 
     def on_end(self, compile_event: Any) -> None:
         pass

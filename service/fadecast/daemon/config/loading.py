@@ -162,5 +162,7 @@ def _explain(model: type[BaseModel], problem: ErrorDetails) -> str:
         kind: Any = model.model_fields[table].annotation
         model = next(k for k in (*get_args(kind), kind) if hasattr(k, "model_fields"))
     close = difflib.get_close_matches(key.lower(), model.model_fields, n=1)
-    mend = f"did you mean {close[0]}?" if close else "remove it (see docs/configuration.md)"
+    close = [name for name in model.model_fields if name.startswith(f"{key.lower()}_")] or close
+    meant = " or ".join(close[:3])
+    mend = f"did you mean {meant}?" if close else "remove it (see docs/configuration.md)"
     return f"there is no such setting; {mend}"
