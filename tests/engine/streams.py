@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 from fadecast import Forecaster
+from fadecast.engine import snapshot
 from fadecast.engine.forecaster import inspect
 
 START, DAY = 1_750_000_000, 86_400
@@ -37,3 +38,8 @@ def daily(percents, first=0):
 
 def cycled(capacities, first=1):
     return [{"cycle": n, "capacity_ah": float(each)} for n, each in enumerate(capacities, first)]
+
+
+def state_size(battery):
+    """In bytes, before compression, which would make an emptier state look smaller."""
+    return sum(map(len, snapshot.split(battery.snapshot())))

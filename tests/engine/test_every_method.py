@@ -16,6 +16,7 @@ from fadecast.engine.profile import Profile
 from fadecast.engine.readings import Reading, Settings
 from fadecast.errors import FadecastError
 from fadecast.learning.fit import fit_profile
+from tests.engine.streams import state_size
 from tests.support.aged_cells import EOL_HEALTH, RATED_AH, aged_cell, readings_of, training_on
 
 pytestmark = [
@@ -107,7 +108,7 @@ def test_it_follows_a_lasting_step(method):
 def test_its_state_does_not_grow_with_the_history(method):
     readings = readings_of(aged_cell(500, readings=800).until(400))
     early, late = (battery_of(profile_of(method), each) for each in (readings[:64], readings))
-    assert len(late.snapshot()) < 1.1 * len(early.snapshot())
+    assert state_size(late) < 1.1 * state_size(early)
 
 
 @settings(max_examples=10)

@@ -17,7 +17,7 @@ def snapshot():
 
 def test_it_is_small_and_only_fits_its_own_profile_and_settings():
     saved = snapshot()
-    assert len(saved) < 16_000
+    assert len(saved) < 4_000
     assert Battery.restore(PROFILE, SETTINGS, saved).snapshot() == saved
     assert Battery.restore(PROFILE, replace(SETTINGS, eol_ah=0.9), saved) is None
     assert Battery.restore(Profile.load("calce-cs2"), SETTINGS, saved) is None

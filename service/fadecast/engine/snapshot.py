@@ -5,6 +5,7 @@ import zlib
 from functools import cache, lru_cache
 from typing import NamedTuple
 
+import lz4.block
 import numpy as np
 from pydantic import TypeAdapter
 
@@ -14,7 +15,7 @@ from fadecast.engine.readings import Reading, Settings
 from fadecast.engine.record import Frozen, Record
 
 # Raise this with any change to what a filter holds or computes, so that old ones are rebuilt.
-VERSION = 6
+VERSION = 7
 _HEAD = struct.Struct("<HII")  # version, checksum of the rest, length of the first moment
 _LENGTH = struct.Struct("<I")  # of a moment's JSON, which its arrays follow
 
@@ -37,8 +38,11 @@ _Described = tuple[str, Record, Reading | None, _Layout]
 
 
 def join(now: bytes, before: bytes) -> bytes:
-    """A snapshot has two packed moments: now, and before the newest reading, to correct that."""
-    body = now + before
+    """A snapshot has two packed moments: now, and before the newest reading, to correct that.
+
+    They are much alike, so compressed they usually fit one page of the database.
+    """
+    body: bytes = lz4.block.compress(now + before)
     return _HEAD.pack(VERSION, zlib.crc32(body, len(now)), len(now)) + body
 
 
@@ -50,7 +54,8 @@ def split(snapshot: bytes) -> tuple[bytes, bytes] | None:
     body = snapshot[_HEAD.size :]
     if version != VERSION or checksum != zlib.crc32(body, length):
         return None
-    return body[:length], body[length:]
+    moments = lz4.block.decompress(body)
+    return moments[:length], moments[length:]
 
 
 def pack(moment: Moment, profile: Profile, settings: Settings) -> bytes:

@@ -11,7 +11,7 @@ from fadecast.engine.battery import Battery
 from fadecast.engine.forecaster import inspect
 from fadecast.errors import FadecastError
 from fadecast.learning.fit import fit_profile
-from tests.engine.streams import fed
+from tests.engine.streams import fed, state_size
 from tests.support.aged_cells import training_on
 from tests.support.signalled_cells import fleet, life_at
 
@@ -78,7 +78,7 @@ def test_one_spike_in_a_signal_moves_nothing(profile):
 
 def test_the_state_does_not_grow_and_a_snapshot_gives_the_same_forecast(profile):
     short, long = (inspect(fed(young(lambda _: 30.0, n), profile))[0] for n in (300, 3000))
-    assert len(long.snapshot()) < 1.1 * len(short.snapshot())
+    assert state_size(long) < 1.1 * state_size(short)
     restored = Battery.restore(profile, long.settings, long.snapshot())
     assert restored.forecast("b", 1) == long.forecast("b", 1)
 
