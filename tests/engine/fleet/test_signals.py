@@ -13,7 +13,7 @@ from fadecast.errors import FadecastError
 from fadecast.learning.fit import fit_profile
 from tests.engine.streams import fed, state_size
 from tests.support.aged_cells import training_on
-from tests.support.signalled_cells import fleet, life_at
+from tests.support.signalled_cells import cell_at, fleet, life_at
 
 
 def fitted(*signals):
@@ -68,6 +68,20 @@ def test_without_a_usable_signal_the_forecast_is_that_from_capacity(profile, pla
     forecast = fed(young(warmth), profile).forecast()
     assert "signals_unused" in forecast.flags
     assert forecast.rul == fed(young(warmth), plain).forecast().rul
+
+
+@pytest.mark.parametrize("celsius", [35, 75], ids=["between the tests", "beyond them"])
+def test_conditions_that_no_cell_had_widen_the_interval_and_are_flagged(celsius):
+    cells = [cell_at((25, 45)[seed % 2], seed) for seed in range(16)]
+    profile = fit_profile(replace(training_on(cells), signals=["warmth"]), "fleet-core")
+    known, new = (fed(young(lambda _, c=c: c), profile).forecast() for c in (25, celsius))
+    anything = fed(young(lambda _: None), Profile.load("generic")).forecast()
+
+    assert "unfamiliar" in new.flags
+    assert "unfamiliar" not in known.flags
+    assert known.rul.p95 < 2 * known.rul.p05
+    assert new.rul.p05 < 1.2 * anything.rul.p05
+    assert (new.rul.p95 or new.horizon) > 2000
 
 
 def test_one_spike_in_a_signal_moves_nothing(profile):

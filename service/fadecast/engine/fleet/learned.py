@@ -28,6 +28,8 @@ class Learned(Strict):
     components: Annotated[list[Component], Field(alias="kernels", min_length=1, max_length=10_000)]
     correction: StoredForest | None = None
     regression: StoredRegression | None = None
+    untrained: "Learned | None" = None
+    """Beside a regression: what any battery might do, for conditions that no cell had."""
     widening: Width = 1.0
     """Stretches every forecast about its median, so that left-out cells were covered."""
     most_surprise: Finite = 8.0
@@ -35,8 +37,11 @@ class Learned(Strict):
     """A battery is unfamiliar if it misfits by more, or gives real cells' curves less weight."""
 
     def parameters(self, effort: Effort) -> Parameters:
-        learned = self.model_dump() | {"tuning": self.tuning._asdict()}
-        return {"options": effort.model_dump(), "learned": learned}
+        return {"options": effort.model_dump(), "learned": self._plain()}
+
+    def _plain(self) -> Parameters:
+        plain = self.model_dump(exclude={"untrained"}) | {"tuning": self.tuning._asdict()}
+        return plain | ({"untrained": self.untrained._plain()} if self.untrained else {})
 
     def engine(self, effort: Effort) -> Engine:
         return Engine(

@@ -17,6 +17,7 @@ from fadecast.engine.fleet.filter.history import (
 from fadecast.engine.fleet.filter.particles import PARTICLE_ROWS, ParticleFilter
 from fadecast.engine.fleet.forecast import Engine, Findings, look_ahead
 from fadecast.engine.fleet.refine.ensemble import SHARE, crossings, health_at
+from fadecast.engine.fleet.signals.novelty import widened
 from fadecast.engine.fleet.signals.regression import Regression
 from fadecast.engine.fleet.signals.series import Series
 from fadecast.engine.jit import Direct
@@ -113,13 +114,22 @@ class FleetTracker(Tracker):
         return self._found
 
 
+class _Signals(NamedTuple):
+    features: Floats
+    usable: Floats
+    novelty: float
+
+
 class SignalTracker(FleetTracker):
     """The filter, with its forecast moved by a regression on the battery's signals."""
 
-    def __init__(self, engine: Engine, regression: Regression, state: State | None = None) -> None:
+    def __init__(
+        self, engine: Engine, regression: Regression, untrained: Engine, state: State | None
+    ) -> None:
         super().__init__(engine, state)
+        self._untrained = untrained
         self._regression, self._series = regression, Series(regression.names, state)
-        self._read: tuple[Floats, Floats] | None = None
+        self._read: _Signals | None = None
 
     def update(self, observation: Observation) -> None:
         super().update(observation)
@@ -134,23 +144,30 @@ class SignalTracker(FleetTracker):
         return super().state() | self._series.state()
 
     def flags(self) -> list[str]:
-        return super().flags() + ["signals_unused"] * bool(self._signals()[1].min() < 0.5)
+        _, usable, novelty = self._signals()
+        flags = ["unfamiliar"] if novelty > 0.5 else super().flags()
+        return flags + ["signals_unused"] * bool(usable.min() < 0.5)
 
     def ends_without_signals(self, eol_health: float, last_age: float) -> Floats:
         return self.age + super().look(eol_health).remaining
 
     def look(self, threshold: float) -> Look:
-        look, (features, usable) = super().look(threshold), self._signals()
-        if not usable.any():
-            return look
-        # As with the correction, only the time up to the profile's own threshold is stretched.
-        own = remaining_at(look.log_ruls, self.span, self._engine.widening)
-        moved = self._regression.moved(own, self.span, features, usable)
-        covered = np.minimum(1.0, (look.remaining + 1e-9) / (own + 1e-9))
-        return look._replace(remaining=np.sort(look.remaining + covered * (moved - own)))
+        look, (features, usable, novelty) = super().look(threshold), self._signals()
+        remaining = look.remaining
+        if usable.any():
+            # As with the correction, only the time up to the profile's own threshold is stretched.
+            own = remaining_at(look.log_ruls, self.span, self._engine.widening)
+            moved = self._regression.moved(own, self.span, features, usable)
+            covered = np.minimum(1.0, (remaining + 1e-9) / (own + 1e-9))
+            remaining = np.sort(remaining + covered * (moved - own))
+        if novelty:
+            any_kind = FleetTracker.at(self._untrained, self._history).look(threshold)
+            remaining = widened(remaining, any_kind.remaining, self.span, novelty)
+        return look._replace(remaining=remaining)
 
-    def _signals(self) -> tuple[Floats, Floats]:
+    def _signals(self) -> _Signals:
         if self._read is None:
-            features = self._series.features()
-            self._read = features, self._regression.usable(self._series, features)
+            features, regression = self._series.features(), self._regression
+            usable = regression.usable(self._series, features)
+            self._read = _Signals(features, usable, regression.novelty(features))
         return self._read

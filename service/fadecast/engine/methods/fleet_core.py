@@ -19,6 +19,7 @@ class FleetCore(Model):
     def __init__(self, learned: Learned, effort: Effort, in_days: Model | None = None) -> None:
         self._engine, self._in_days = learned.engine(effort), in_days
         self._regression = Regression(learned.regression) if learned.regression else None
+        self._untrained = learned.untrained.engine(effort) if learned.untrained else self._engine
 
     @classmethod
     def fit(cls, training: Training) -> Parameters:
@@ -43,7 +44,7 @@ class FleetCore(Model):
     def _tracker(self, state: State | None) -> Tracker:
         if self._regression is None:
             return FleetTracker(self._engine, state)
-        return SignalTracker(self._engine, self._regression, state)
+        return SignalTracker(self._engine, self._regression, self._untrained, state)
 
 
 METHOD = FleetCore

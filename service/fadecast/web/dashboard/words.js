@@ -10,7 +10,7 @@ export const STATUSES = {
 export const FLAGS = {
   outlier: ["Outlier", "The newest reading does not fit the others, so the forecast leaves it out."],
   step: ["Step", "The readings jumped and stayed there. The estimate follows the new level."],
-  unfamiliar: ["Unfamiliar", "This battery ages unlike the cells behind its profile. Trust the forecast less."],
+  unfamiliar: ["Unfamiliar", "This battery ages unlike the cells behind its profile, or under other conditions. Trust the forecast less."],
   assumed_rating: ["Assumed rating", "No rating was given, so the level that the first readings settle at counts as 100%. Set the real one in Settings."],
   suspect_age: ["Suspect age", "A reading has an age or a time that the others contradict, and is set aside. Check the device's clock or counter."],
   readings_disagree: ["Readings disagree", "Its capacity and its percentage tell different stories. Find out which is measured, and send only that."],

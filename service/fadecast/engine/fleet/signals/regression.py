@@ -5,6 +5,7 @@ signed log scale, since life tends to follow the log of an early change.
 """
 
 import math
+from functools import cached_property
 from statistics import NormalDist
 from typing import Annotated, Any
 
@@ -14,6 +15,7 @@ from pydantic import Field
 from fadecast.engine.fleet.correct.scale import P05, P95, QUANTILES
 from fadecast.engine.fleet.model.packing import unpacked
 from fadecast.engine.fleet.model.tuning import Finite, Size, Width
+from fadecast.engine.fleet.signals.novelty import Conditions
 from fadecast.engine.fleet.signals.series import FIRST_LEVEL, LEVEL, PER_SERIES, Series
 from fadecast.engine.jit import compiled
 from fadecast.engine.method import Floats
@@ -27,7 +29,9 @@ _SMOOTHNESS = 3.0
 _NOISE, _SAME_CELL = 0.03, 0.01
 _FURTHEST = 4.0  # standard deviations; features are clipped here
 _FAR_OUTSIDE = 1.0  # training ranges; a signal that far outside its own has no say left
-_STALE = 0.3  # the same for a signal that stopped coming, in shares of the age
+_WILD = 6.0  # training ranges; a fault or another unit, which says nothing of the conditions
+_STALE = 0.3  # shares of the age; a signal that stopped for that long has no say left
+_FIRST_LEVELS = slice(1 + PER_SERIES + FIRST_LEVEL, None, PER_SERIES)  # of the signals, in a point
 
 
 def target_of(remaining: Floats, age: Floats | float) -> Floats:
@@ -112,14 +116,16 @@ class Regression:
 
     def usable(self, series: Series, features: Floats) -> Floats:
         """For each signal, from one to zero as it leaves what was learned; zero if missing."""
-        stored = self.stored
-        lowest, highest = np.array([stored.lowest, stored.highest])
-        levels = features[1:, [FIRST_LEVEL, LEVEL]].T
-        outside = np.maximum(lowest - levels, levels - highest).max(axis=0)
-        outside /= _FAR_OUTSIDE * (highest - lowest) + 1e-30
-        stale = (series.staleness()[1:] - stored.stalest) / _STALE
-        usable: Floats = np.nan_to_num(np.clip(1.25 - 1.25 * np.maximum(outside, stale), 0, 1))
+        stale = (series.staleness()[1:] - self.stored.stalest) / _STALE
+        away = np.maximum(self._outside(features) / _FAR_OUTSIDE, stale)
+        usable: Floats = np.nan_to_num(np.clip(1.25 - 1.25 * away, 0, 1))
         return usable
+
+    def novelty(self, features: Floats) -> float:
+        """From zero to one, as the battery's conditions leave those of every training cell."""
+        credible = np.nan_to_num(np.clip(2 - 2 * self._outside(features) / _WILD, 0, 1))
+        point = self.stored.scaled(np.append(0.0, features))
+        return self._conditions.novelty(point[_FIRST_LEVELS], credible)
 
     def moved(self, remaining: Floats, age: float, features: Floats, usable: Floats) -> Floats:
         """The filter's remaining lives, moved toward the regression's."""
@@ -137,6 +143,18 @@ class Regression:
         own = target_of(remaining, age)
         moved = blended(own, np.array(mean), np.array(variance), self.stored.trust_at(age))
         return remaining_of(own + say * (moved - own), age)
+
+    @cached_property
+    def _conditions(self) -> Conditions:
+        return Conditions(self._points[:, _FIRST_LEVELS], self._cells)
+
+    def _outside(self, features: Floats) -> Floats:
+        """How many training ranges each signal is outside its own; NaN if it is missing."""
+        lowest, highest = np.array([self.stored.lowest, self.stored.highest])
+        levels = features[1:, [FIRST_LEVEL, LEVEL]].T
+        outside: Floats = np.maximum(lowest - levels, levels - highest).max(axis=0)
+        outside /= highest - lowest + 1e-30
+        return outside
 
     def _covariance(self, products: Floats, squares: Any, log_ages: Any) -> Floats:
         distance = np.sqrt(3 * np.maximum(squares + self._squares - 2 * products, 0)) / _SMOOTHNESS

@@ -15,6 +15,7 @@ from fadecast.engine.fleet.train.examples import Example, examples_from
 from fadecast.engine.fleet.train.mixture import correction_trust, prior_of
 from fadecast.engine.fleet.train.signals import learn_signals
 from fadecast.engine.fleet.train.trials import FOLDS, Trial, calibrate
+from fadecast.engine.fleet.train.untrained import untrained
 from fadecast.engine.method import Parameters, Training
 
 _SURE_ENOUGH = 0.15  # an unfinished cell teaches the forest if its log life is known this well
@@ -84,6 +85,8 @@ def learn(training: Training, effort: Effort, corrects: bool) -> Parameters:
     if training.signals:
         training.progress("learning from the signals", 1.0)
         regression, added = learn_signals(training.signals, trials, learned.widening)
-        learned = learned.model_copy(update={"regression": regression})
+        if regression:
+            both = {"regression": regression, "untrained": untrained(training.unit)}
+            learned = learned.model_copy(update=both)
         report["signals"] = {name: each._asdict() for name, each in added.items()}
     return learned.parameters(effort) | report
