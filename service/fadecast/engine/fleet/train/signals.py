@@ -23,7 +23,8 @@ from fadecast.engine.fleet.train.trials import Trial, scores_of
 from fadecast.engine.method import Floats
 
 _LEAST_CELLS = 6
-_TRUSTS = 2.0 ** np.arange(-3, 5)
+_TRUSTS = 2.0 ** np.arange(-3, 7)
+_CLOSE_SCORE = 0.02
 _KNOTS = (0.03, 0.15, 0.35, 0.6, 0.9)  # quantiles of the age
 _LEAST_GAIN, _LEAST_SURENESS = 0.02, 1.5  # of the score; standard errors over the cells
 _YOUNGEST = 0.04  # of life; before that, a rate of change is mostly noise
@@ -62,8 +63,11 @@ class _Points:
         # Signals matter most at some ages, so each band of age gets the trust that suits it.
         knots = np.unique(np.quantile(np.log(ages), _KNOTS))
         bands = np.array([np.interp(np.log(ages), knots, one) for one in np.eye(knots.size)])
-        best = (np.array([scores(trust) for trust in _TRUSTS]) @ bands.T).argmin(axis=0)
-        trusts = list(zip(_short(knots), _short(np.log(_TRUSTS[best])), strict=True))
+        by_trust = np.array([scores(trust) for trust in _TRUSTS]) @ bands.T
+        # The best alone would be chosen by chance, so all that come close to it are averaged.
+        weights = np.exp((1 - by_trust / (by_trust.min(axis=0) + 1e-12)) / _CLOSE_SCORE)
+        log_trusts = np.log(_TRUSTS) @ weights / weights.sum(axis=0)
+        trusts = list(zip(_short(knots), _short(log_trusts), strict=True))
         stored = stored.model_copy(update={"variance_scale": _short(scale), "trusts": trusts})
         return stored, scores(stored.trust_at(ages))
 
