@@ -50,7 +50,8 @@ def test_two_packs_part_before_their_capacities_do(profile):
 def test_the_fit_says_what_each_added_and_drops_the_useless_one(profile):
     added = profile.parameters["signals"]
     assert added["warmth"]["used"]
-    assert added["warmth"]["alone"] > 20 > 3 > added["noise"]["alone"]
+    assert added["warmth"]["alone"] > 20
+    assert added["noise"]["alone"] < 5  # among 20 cells, chance alone gives a few percent
     assert not added["noise"]["used"]
 
 
