@@ -18,7 +18,7 @@ from fadecast.engine.fleet.filter.particles import PARTICLE_ROWS, ParticleFilter
 from fadecast.engine.fleet.forecast import Engine, Findings, look_ahead
 from fadecast.engine.fleet.refine.ensemble import SHARE, crossings, health_at
 from fadecast.engine.fleet.signals.novelty import widened
-from fadecast.engine.fleet.signals.regression import Regression
+from fadecast.engine.fleet.signals.regression import Regression, Signals
 from fadecast.engine.fleet.signals.series import Series
 from fadecast.engine.jit import Direct
 from fadecast.engine.method import Floats, State, Tracker
@@ -114,12 +114,6 @@ class FleetTracker(Tracker):
         return self._found
 
 
-class _Signals(NamedTuple):
-    features: Floats
-    usable: Floats
-    novelty: float
-
-
 class SignalTracker(FleetTracker):
     """The filter, with its forecast moved by a regression on the battery's signals."""
 
@@ -129,7 +123,7 @@ class SignalTracker(FleetTracker):
         super().__init__(engine, state)
         self._untrained = untrained
         self._regression, self._series = regression, Series(regression.names, state)
-        self._read: _Signals | None = None
+        self._read: Signals | None = None
 
     def update(self, observation: Observation) -> None:
         super().update(observation)
@@ -165,9 +159,7 @@ class SignalTracker(FleetTracker):
             remaining = widened(remaining, any_kind.remaining, self.span, novelty)
         return look._replace(remaining=remaining)
 
-    def _signals(self) -> _Signals:
+    def _signals(self) -> Signals:
         if self._read is None:
-            features, regression = self._series.features(), self._regression
-            usable = regression.usable(self._series, features)
-            self._read = _Signals(features, usable, regression.novelty(features))
+            self._read = self._regression.read(self._series)
         return self._read

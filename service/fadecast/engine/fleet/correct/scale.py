@@ -15,14 +15,14 @@ QUANTILES = 200
 P05, P50, P95 = 10, 100, 189
 STEPS = 400
 STEP = 0.035
-_LITTLE = 0.03
-_LOWEST = math.log(_LITTLE) - 12 * STEP
+LITTLE = 0.03
+_LOWEST = math.log(LITTLE) - 12 * STEP
 
 
 @inline
 def log_rul_of(remaining: float, span: float) -> float:
     """A remaining life as a log RUL."""
-    return min((math.log(max(remaining, 0.0) / span + _LITTLE) - _LOWEST) / STEP, STEPS - 1.001)
+    return min((math.log(max(remaining, 0.0) / span + LITTLE) - _LOWEST) / STEP, STEPS - 1.001)
 
 
 @compiled
@@ -31,7 +31,7 @@ def remaining_at(log_ruls: Floats, span: float, widening: float) -> Floats:
     remaining, middle = np.empty(log_ruls.size), log_ruls[log_ruls.size // 2]
     for index in range(log_ruls.size):
         log_rul = middle + widening * (log_ruls[index] - middle)
-        remaining[index] = span * max(math.exp(_LOWEST + STEP * log_rul) - _LITTLE, 0.0)
+        remaining[index] = span * max(math.exp(_LOWEST + STEP * log_rul) - LITTLE, 0.0)
     return remaining
 
 

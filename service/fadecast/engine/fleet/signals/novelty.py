@@ -6,11 +6,10 @@ combination of temperature and load they are too narrow, with or without the sig
 
 import numpy as np
 
-from fadecast.engine.fleet.correct.scale import P05, P50, P95
+from fadecast.engine.fleet.correct.scale import LITTLE, P05, P50, P95
 from fadecast.engine.method import Floats
 
 _LEAST_USUAL = 0.06  # standard deviations; set conditions are at no distance from their twins
-_LITTLE = 0.03  # of the age; keeps the log of a remaining life finite
 _MOST_OFFSET = 20.0
 _NEW_FROM, _NEW_AT = 1.5, 3.0  # times the usual distance
 
@@ -34,7 +33,7 @@ class Conditions:
 
 def widened(remaining: Floats, others: Floats, span: float, novelty: float) -> Floats:
     """Stretches each half about the median, until the 5-95 interval takes in that of `others`."""
-    little = _LITTLE * span
+    little = LITTLE * span
     middle = remaining[P50] + little
     offsets, wanted = np.log((np.array([remaining, others]) + little) / middle)
     low, high = (

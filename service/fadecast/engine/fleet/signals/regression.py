@@ -7,7 +7,7 @@ signed log scale, since life tends to follow the log of an early change.
 import math
 from functools import cached_property
 from statistics import NormalDist
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -77,6 +77,16 @@ class StoredRegression(Strict):
         return np.clip(scaled, -_FURTHEST, _FURTHEST)
 
 
+class Signals(NamedTuple):
+    """What a regression makes of one battery's series."""
+
+    features: Floats
+    usable: Floats
+    """For each signal, from one to zero as it leaves what was learned; zero if missing."""
+    novelty: float
+    """From zero to one, as the battery's conditions leave those of every training cell."""
+
+
 class Regression:
     def __init__(self, stored: StoredRegression) -> None:
         self.stored, self.names = stored, stored.names
@@ -114,18 +124,15 @@ class Regression:
             variances[own] = np.diag(covariance)
         return means, variances - self.stored.guessed
 
-    def usable(self, series: Series, features: Floats) -> Floats:
-        """For each signal, from one to zero as it leaves what was learned; zero if missing."""
+    def read(self, series: Series) -> Signals:
+        features = series.features()
+        outside = self._outside(features)
         stale = (series.staleness()[1:] - self.stored.stalest) / _STALE
-        away = np.maximum(self._outside(features) / _FAR_OUTSIDE, stale)
-        usable: Floats = np.nan_to_num(np.clip(1.25 - 1.25 * away, 0, 1))
-        return usable
-
-    def novelty(self, features: Floats) -> float:
-        """From zero to one, as the battery's conditions leave those of every training cell."""
-        credible = np.nan_to_num(np.clip(2 - 2 * self._outside(features) / _WILD, 0, 1))
-        point = self.stored.scaled(np.append(0.0, features))
-        return self._conditions.novelty(point[_FIRST_LEVELS], credible)
+        away = np.maximum(outside / _FAR_OUTSIDE, stale)
+        usable = np.nan_to_num(np.clip(1.25 - 1.25 * away, 0, 1))
+        credible = np.nan_to_num(np.clip(2 - 2 * outside / _WILD, 0, 1))
+        first_levels = self.stored.scaled(np.append(0.0, features))[_FIRST_LEVELS]
+        return Signals(features, usable, self._conditions.novelty(first_levels, credible))
 
     def moved(self, remaining: Floats, age: float, features: Floats, usable: Floats) -> Floats:
         """The filter's remaining lives, moved toward the regression's."""
