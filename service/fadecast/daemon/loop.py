@@ -31,6 +31,8 @@ _FINISH_WITHIN_S = 2.0
 _BACKLOG_BATCH = 16
 _BACKLOG_OVER_AFTER_S = 0.003
 _FORECAST_SHARE = 0.1
+# A turn costs more than a message of telemetry, so a trickle of those is left to gather.
+_GATHER_S = 0.005
 
 
 @dataclass(slots=True)
@@ -68,6 +70,7 @@ class Loop:
         self._taken: list[Request] = []
         self._answers_queued: tuple[Sender, int] | None = None
         self._backlog_until = self._forecast_at = self._timers_due_at = 0.0
+        self._gather_until = 0.0
         self._timers: list[_Timer] = []
         self.every(0.25, self.session.review)
         self.every(0.25, self.extensions.review)
@@ -122,7 +125,10 @@ class Loop:
             wake_at = min(wake_at, self._backlog_until, self._forecast_at)
         # A receiver that is owed acknowledgements is not read, so the backlog stays at the broker.
         connections: list[Connection] = [i for i in self.session.receivers if taking and not i.owes]
-        connections += [self.session.sender] if self.session.sender else []
+        if now < self._gather_until:
+            wake_at = min(wake_at, self._gather_until)
+        elif self.session.sender:
+            connections.append(self.session.sender)
         readable = wait_for(connections, [self.context.background], max(0.0, wake_at - now))
         if self.context.background in readable:
             self.context.background.drain()
@@ -147,7 +153,10 @@ class Loop:
         sender = self.session.sender
         if sender and sender.socket in readable:
             sender.read()
-            for message in sender.take():
+            heard = sender.take()
+            if 0 < len(heard) < _BACKLOG_BATCH:
+                self._gather_until = time.monotonic() + _GATHER_S
+            for message in heard:
                 self._hear(message.topic, message.payload, message.retained)
         batch = []
         for receiver in self.session.receivers:
