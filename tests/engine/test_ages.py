@@ -2,7 +2,7 @@
 
 import pytest
 
-from fadecast.engine.counter import Counter
+from fadecast.engine.intake.counter import Counter
 from fadecast.errors import RejectedError
 from tests.engine.streams import DAY, START, every, fed, reasons
 

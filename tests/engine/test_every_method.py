@@ -11,9 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fadecast.engine.battery import Battery
+from fadecast.engine.intake.readings import Reading, Settings
 from fadecast.engine.method import method_named, method_names
 from fadecast.engine.profile import Profile
-from fadecast.engine.readings import Reading, Settings
 from fadecast.errors import FadecastError
 from fadecast.learning.fit import fit_profile
 from tests.engine.streams import state_size

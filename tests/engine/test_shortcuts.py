@@ -8,7 +8,7 @@ import pytest
 from fadecast import Profile
 from fadecast.engine import forecaster
 from fadecast.engine.battery import Battery
-from fadecast.engine.readings import Reading, Settings
+from fadecast.engine.intake.readings import Reading, Settings
 from tests.engine.streams import DAY, START, fed
 
 GENERIC = Profile.load("generic")

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from fadecast import Profile
 from fadecast.engine.battery import Battery
-from fadecast.engine.readings import Reading, Settings
+from fadecast.engine.intake.readings import Reading, Settings
 
 PROFILE, SETTINGS = Profile.load("lfp-a123"), Settings("lfp-a123", "cycle")
 READINGS = [Reading(float(cycle), 1.08 - 1e-4 * cycle) for cycle in range(1, 300)]

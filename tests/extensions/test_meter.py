@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fadecast.engine.counter import Counter
+from fadecast.engine.intake.counter import Counter
 from fadecast.extensions.bms.meter import Meter
 
 START = 1_767_225_600.0  # midnight, UTC

@@ -1,7 +1,7 @@
 import pytest
 
 from fadecast import Forecaster
-from fadecast.engine.readings import Settings
+from fadecast.engine.intake.readings import Settings
 from fadecast.store.records import Head, Query, Snapshot
 
 FLEET = [

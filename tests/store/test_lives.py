@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fadecast import Forecaster
-from fadecast.engine.readings import Settings
+from fadecast.engine.intake.readings import Settings
 from fadecast.store.lives import members_of, pack_life
 from fadecast.store.records import Head
 

@@ -11,7 +11,7 @@ from fadecast.daemon.ingest.battery_log import BatteryLog, NotFoundError, Rules
 from fadecast.daemon.metrics import Metrics
 from fadecast.daemon.profiles import Profiles
 from fadecast.engine.forecaster import Forecaster, inspect
-from fadecast.engine.readings import Reading, Settings, sent_value
+from fadecast.engine.intake.readings import Reading, Settings, sent_value
 from fadecast.errors import FadecastError, RejectedError
 from fadecast.messages import Charge, SettingsChange
 from fadecast.store import migrations

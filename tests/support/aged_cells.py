@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from fadecast.engine.intake.readings import Reading
 from fadecast.engine.method import Cell, Training, method_named, method_names
 from fadecast.engine.parts.composed import Composed
-from fadecast.engine.readings import Reading
 from fadecast.messages import Charge
 
 RATED_AH = 2.0

@@ -7,8 +7,8 @@ from dataclasses import replace
 from fadecast.daemon.peer_profiles import BASIS_NOTE, PeerProfiles, leave_copy
 from fadecast.daemon.stored_profiles import StoredProfiles, joined, moved
 from fadecast.engine import snapshot, warm
+from fadecast.engine.intake.readings import Settings
 from fadecast.engine.profile import Profile, built_in_names
-from fadecast.engine.readings import Settings
 from fadecast.errors import FadecastError, RejectedError
 from fadecast.messages import Measurement, SettingsChange
 from fadecast.store.store import Place, Store

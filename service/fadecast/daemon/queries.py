@@ -8,7 +8,7 @@ from fadecast.daemon.ingest.battery_log import NotFoundError
 from fadecast.daemon.profiles import Profiles
 from fadecast.daemon.telemetry.devices import Waiting, waiting_devices
 from fadecast.engine.battery import Battery, Point
-from fadecast.engine.readings import Settings
+from fadecast.engine.intake.readings import Settings
 from fadecast.messages import BATTERY_ID, Forecast
 from fadecast.store.records import Head, Page, Query
 from fadecast.store.store import Readers, Store

@@ -4,8 +4,8 @@ from dataclasses import replace
 from functools import lru_cache
 
 from fadecast.engine.battery import threshold_of
+from fadecast.engine.intake.readings import Measure, Settings, given_rating
 from fadecast.engine.profile import Profile
-from fadecast.engine.readings import Measure, Settings, given_rating
 from fadecast.errors import FadecastError
 from fadecast.messages import THRESHOLDS, Measurement
 from fadecast.store.profiles import GroupProfile, LearnedProfiles

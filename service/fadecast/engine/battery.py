@@ -14,10 +14,10 @@ import numpy as np
 
 from fadecast.engine import snapshot
 from fadecast.engine.dates import Calendar, calendar_of, dates_of
+from fadecast.engine.intake.readings import Reading, Settings
 from fadecast.engine.life import DEFAULT_EOL_HEALTH
 from fadecast.engine.method import Floats, State
 from fadecast.engine.profile import Profile
-from fadecast.engine.readings import Reading, Settings
 from fadecast.engine.record import Point, Record, history
 from fadecast.engine.remaining import PERCENTILES, Remaining, rounded
 from fadecast.engine.snapshot import Checkpoint, Moment

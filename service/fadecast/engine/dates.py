@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from datetime import UTC, datetime
 
-from fadecast.engine.readings import SECONDS_A_DAY
+from fadecast.engine.intake.readings import SECONDS_A_DAY
 from fadecast.engine.record import Record
 from fadecast.messages import Unit
 

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from fadecast.engine.battery import Battery, Point
-from fadecast.engine.changes import Change, SetAt, decide
-from fadecast.engine.counter import newer_of
+from fadecast.engine.intake.changes import Change, SetAt, decide
+from fadecast.engine.intake.counter import newer_of
+from fadecast.engine.intake.readings import Reading, Settings, Slot, sent_value
 from fadecast.engine.profile import Profile
-from fadecast.engine.readings import Reading, Settings, Slot, sent_value
 from fadecast.errors import RejectedError
 from fadecast.messages import Forecast, Measurement
 from fadecast.payloads import validated

@@ -5,12 +5,12 @@ from dataclasses import dataclass, fields, replace
 from operator import attrgetter
 from typing import Any, Literal, NamedTuple
 
-from fadecast.engine.ages import Aged, AgeScreen, Sifted, Timeline, sort_out
+from fadecast.engine.intake.ages import Aged, AgeScreen, Sifted, Timeline, sort_out
+from fadecast.engine.intake.rating import NEW_UNTIL, Rating, Scale
+from fadecast.engine.intake.readings import Reading, Settings, given_rating
 from fadecast.engine.method import Tracker
 from fadecast.engine.observation import Observation
 from fadecast.engine.profile import Profile
-from fadecast.engine.rating import NEW_UNTIL, Rating, Scale
-from fadecast.engine.readings import Reading, Settings, given_rating
 from fadecast.engine.screen import CONFIRMING, Passed, Screen
 from fadecast.engine.status import Caution, Ending
 

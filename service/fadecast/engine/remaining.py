@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fadecast.engine.jit import brief
+from fadecast.engine.compiling.jit import brief
 from fadecast.engine.method import Floats
 
 PERCENTILES = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}

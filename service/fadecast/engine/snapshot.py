@@ -9,9 +9,9 @@ import lz4.block
 import numpy as np
 from pydantic import TypeAdapter
 
+from fadecast.engine.intake.readings import Reading, Settings
 from fadecast.engine.method import State
 from fadecast.engine.profile import Profile
-from fadecast.engine.readings import Reading, Settings
 from fadecast.engine.record import Frozen, Record
 
 # Raise this with any change to what a filter holds or computes, so that old ones are rebuilt.

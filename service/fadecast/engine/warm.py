@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from fadecast.engine.battery import Battery
+from fadecast.engine.intake.readings import Reading, Settings
 from fadecast.engine.profile import Profile
-from fadecast.engine.readings import Reading, Settings
 
 # The last two are close, so that the particles are weighed as well as resampled.
 _PERCENTS_OF_LIFE = (5, 10, 15, 20, 25, 30, 35, 40, 41)

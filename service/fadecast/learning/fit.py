@@ -6,10 +6,10 @@ from typing import Literal
 
 import numpy as np
 
+from fadecast.engine.intake.readings import SECONDS_A_DAY
 from fadecast.engine.life import end_of_life
 from fadecast.engine.method import Cell, Training, method_named
 from fadecast.engine.profile import Profile
-from fadecast.engine.readings import SECONDS_A_DAY
 from fadecast.errors import FadecastError
 from fadecast.messages import Measurement, Unit
 

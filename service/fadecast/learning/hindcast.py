@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fadecast.engine.battery import Battery
+from fadecast.engine.intake.readings import Reading, Settings
 from fadecast.engine.method import Cell, Floats
 from fadecast.engine.profile import Profile
-from fadecast.engine.readings import Reading, Settings
 from fadecast.learning.scores import Guess, jumps
 
 SCORED_AT = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)

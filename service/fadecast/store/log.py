@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from pydantic_core import from_json, to_json
 
-from fadecast.engine.readings import Reading, Settings, Slot
+from fadecast.engine.intake.readings import Reading, Settings, Slot
 from fadecast.messages import Charge
 from fadecast.store import schema
 from fadecast.store.database import Database, Row

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from fadecast.engine.changes import SetAt
-from fadecast.engine.readings import Reading, Settings, Slot
+from fadecast.engine.intake.changes import SetAt
+from fadecast.engine.intake.readings import Reading, Settings, Slot
 from fadecast.errors import FadecastError
 from fadecast.messages import Forecast
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 
 from fadecast.engine.battery import Point
-from fadecast.engine.readings import Settings
+from fadecast.engine.intake.readings import Settings
 from fadecast.engine.remaining import PERCENTILES, rounded
 from fadecast.store.records import Listed
 from fadecast.web.answers import moment

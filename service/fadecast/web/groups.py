@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
+from fadecast.engine.intake.readings import SECONDS_A_DAY
 from fadecast.engine.method import Floats
-from fadecast.engine.readings import SECONDS_A_DAY
 from fadecast.messages import Unit
 from fadecast.store.lives import Members
 from fadecast.web.answers import FirstEnd, GroupOutlook, Replacements, Weakest

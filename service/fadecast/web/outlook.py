@@ -6,8 +6,8 @@ from datetime import datetime
 import numpy as np
 
 from fadecast.engine.battery import Battery, Point
+from fadecast.engine.intake.readings import SECONDS_A_DAY
 from fadecast.engine.life import end_of_life
-from fadecast.engine.readings import SECONDS_A_DAY
 from fadecast.engine.remaining import PERCENTILES, rounded
 from fadecast.messages import EolTime, Rul
 from fadecast.store.records import Calendar

@@ -9,7 +9,7 @@ import pytest
 from fadecast.engine.battery import Battery
 from fadecast.engine.fleet.model.network import hidden_layer
 from fadecast.engine.fleet.train.curves import network_of
-from fadecast.engine.readings import Settings
+from fadecast.engine.intake.readings import Settings
 from fadecast.errors import FadecastError
 from fadecast.learning.fit import fit_profile
 from tests.support.aged_cells import aged_cell, readings_of, training_on

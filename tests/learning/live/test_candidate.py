@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from fadecast import Profile
 from fadecast.engine.battery import Point
-from fadecast.engine.readings import Reading
+from fadecast.engine.intake.readings import Reading
 from fadecast.learning.live import backtest, candidate
 from fadecast.learning.live.candidate import Scale, learn
 from fadecast.learning.live.members import Member, Standing, choose, common_signals, sample

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from fadecast.daemon.profiles import Profiles
 from fadecast.engine.battery import Battery
-from fadecast.engine.readings import Slot
+from fadecast.engine.intake.readings import Slot
 from fadecast.store.records import BELOW_EVERY_SLOT, Head, Snapshot
 from fadecast.store.store import Store
 

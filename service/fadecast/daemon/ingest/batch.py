@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from fadecast.daemon.ingest.battery_log import BatteryLog, Rules
 from fadecast.daemon.metrics import Metrics
-from fadecast.engine.readings import Settings
+from fadecast.engine.intake.readings import Settings
 from fadecast.errors import RejectedError
 from fadecast.messages import Measurement
 from fadecast.payloads import check_battery_id, parse_measurements

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 from functools import reduce
 
 from fadecast.daemon.profiles import Profiles
-from fadecast.engine.admission import check_settings
-from fadecast.engine.ages import ages_of
-from fadecast.engine.changes import decide, named_in
-from fadecast.engine.counter import newer_of
+from fadecast.engine.intake.admission import check_settings
+from fadecast.engine.intake.ages import ages_of
+from fadecast.engine.intake.changes import decide, named_in
+from fadecast.engine.intake.counter import newer_of
+from fadecast.engine.intake.readings import Reading, Settings, Slot, sent_value
 from fadecast.engine.profile import Profile
-from fadecast.engine.readings import Reading, Settings, Slot, sent_value
 from fadecast.errors import FadecastError, RejectedError
 from fadecast.messages import Measurement, SettingsChange
 from fadecast.store.log import Log

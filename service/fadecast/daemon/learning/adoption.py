@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from fadecast.daemon.learning.records import Move, Outcome
 from fadecast.daemon.profiles import Profiles
 from fadecast.daemon.stored_profiles import moved
-from fadecast.engine.readings import Settings
+from fadecast.engine.intake.readings import Settings
 from fadecast.errors import RejectedError
 from fadecast.store.profiles import GroupProfile, Learning, Source, Version
 from fadecast.store.store import Readers, Store

@@ -18,9 +18,9 @@ from pathlib import Path
 from fadecast.daemon.learning.records import Line, Order, Outcome, Report, Summary
 from fadecast.daemon.stored_profiles import read_version
 from fadecast.engine.battery import Battery, threshold_of
+from fadecast.engine.intake.readings import Settings, given_rating
 from fadecast.engine.method import Progress
 from fadecast.engine.profile import Profile
-from fadecast.engine.readings import Settings, given_rating
 from fadecast.engine.record import Record
 from fadecast.errors import FadecastError
 from fadecast.learning.live.candidate import Scale, learn

@@ -9,8 +9,8 @@ from fadecast.daemon.context import Context
 from fadecast.daemon.ingest.batch import BatchWriter, Submission
 from fadecast.daemon.telemetry.arrivals import Arrival
 from fadecast.daemon.telemetry.devices import MOST_DEVICES, Device, Devices
-from fadecast.engine.admission import check_settings
-from fadecast.engine.readings import Settings
+from fadecast.engine.intake.admission import check_settings
+from fadecast.engine.intake.readings import Settings
 from fadecast.engine.telemetry import Estimator, Pack
 from fadecast.errors import RejectedError
 from fadecast.messages import THRESHOLDS, Measurement, SettingsChange

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fadecast.engine.compiling.jit import compiled, internal
 from fadecast.engine.fleet.correct.features import HEADROOM, MEAN_SURPRISE, REAL_SHARE, features_of
 from fadecast.engine.fleet.correct.forest import Forest, consult
 from fadecast.engine.fleet.correct.scale import (
@@ -27,7 +28,6 @@ from fadecast.engine.fleet.refine.ensemble import (
     crossings,
     ensemble_of,
 )
-from fadecast.engine.jit import compiled, internal
 from fadecast.engine.method import Floats
 
 _LUCKS = (-2.1, -1.4, -0.7, 0.0, 0.7, 1.4, 2.1)  # standard deviations; they stand for a normal

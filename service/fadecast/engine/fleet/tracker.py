@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fadecast.engine.compiling.jit import Direct
 from fadecast.engine.fleet.correct.scale import QUANTILES, remaining_at
 from fadecast.engine.fleet.filter.history import (
     FIRST_AGE,
@@ -20,7 +21,6 @@ from fadecast.engine.fleet.refine.ensemble import SHARE, crossings, health_at
 from fadecast.engine.fleet.signals.novelty import widened
 from fadecast.engine.fleet.signals.regression import Regression, Signals
 from fadecast.engine.fleet.signals.series import Series
-from fadecast.engine.jit import Direct
 from fadecast.engine.method import Floats, State, Tracker
 from fadecast.engine.observation import Observation
 

@@ -11,7 +11,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from fadecast.engine.jit import compiled
+from fadecast.engine.compiling.jit import compiled
 from fadecast.engine.method import Floats
 from fadecast.engine.options import Strict
 from fadecast.engine.parts.composed import Scale, Weight

@@ -10,7 +10,7 @@ from typing import Final
 
 import numpy as np
 
-from fadecast.engine.jit import compiled
+from fadecast.engine.compiling.jit import compiled
 from fadecast.engine.method import Floats
 
 SIGMOID: Final = 0

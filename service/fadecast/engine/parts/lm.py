@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fadecast.engine.jit import compiled
+from fadecast.engine.compiling.jit import compiled
 from fadecast.engine.method import Floats
 from fadecast.engine.parts.curves import slopes, value
 

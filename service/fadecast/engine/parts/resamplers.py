@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from fadecast.engine.jit import compiled
+from fadecast.engine.compiling.jit import compiled
 from fadecast.engine.method import Floats
 
 Indices = NDArray[np.intp]

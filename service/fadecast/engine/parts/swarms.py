@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from fadecast.engine.jit import compiled
+from fadecast.engine.compiling.jit import compiled
 from fadecast.engine.method import Floats
 from fadecast.engine.parts.curves import value
 from fadecast.engine.parts.particles import Evidence

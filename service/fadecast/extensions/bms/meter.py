@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from statistics import median_low
 from typing import Any
 
-from fadecast.engine.counter import Counter
+from fadecast.engine.intake.counter import Counter
 from fadecast.messages import Unit
 
 Fields = dict[str, Any]

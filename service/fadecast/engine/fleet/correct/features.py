@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from fadecast.engine.compiling.jit import internal
 from fadecast.engine.fleet.correct.scale import log_rul_of
 from fadecast.engine.fleet.filter.evidence import Evidence
 from fadecast.engine.fleet.filter.history import (
@@ -21,7 +22,6 @@ from fadecast.engine.fleet.filter.history import (
     WINDOWS,
 )
 from fadecast.engine.fleet.refine.ensemble import COMPONENT_LIFE, REAL, SCALE, SHARE, SURPRISE
-from fadecast.engine.jit import internal
 from fadecast.engine.method import Floats
 
 _SHARES_OF_AGE = (0.0, 0.05, 0.12, 0.25, 0.5, 0.75, 0.9, 1.0)

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
+from fadecast.engine.compiling.jit import internal
 from fadecast.engine.fleet.correct.features import COMPLETENESS, FEATURES, GAP, LEAST_RANGES, UNSEEN
 from fadecast.engine.fleet.correct.scale import STEPS
 from fadecast.engine.fleet.model.packing import packed, unpacked
 from fadecast.engine.fleet.model.single import Indices, Singles
-from fadecast.engine.jit import internal
 from fadecast.engine.method import Floats
 
 _TREES = 48

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from fadecast.engine.jit import compiled, inline, internal
+from fadecast.engine.compiling.jit import compiled, inline, internal
 from fadecast.engine.method import Floats
 
 QUANTILES = 200

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fadecast.engine.compiling.jit import compiled
 from fadecast.engine.fleet.filter.history import (
     AGE,
     COUNT,
@@ -21,7 +22,6 @@ from fadecast.engine.fleet.filter.misfit import ESTIMATES, PASSING, covariance_o
 from fadecast.engine.fleet.model.prior import Prior
 from fadecast.engine.fleet.model.single import Singles
 from fadecast.engine.fleet.model.tuning import Tuning
-from fadecast.engine.jit import compiled
 from fadecast.engine.method import Floats
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from fadecast.engine.compiling.jit import inline, internal
 from fadecast.engine.fleet.filter.evidence import Evidence
 from fadecast.engine.fleet.filter.history import WINDOWS
 from fadecast.engine.fleet.filter.posterior import log_posterior
@@ -12,7 +13,6 @@ from fadecast.engine.fleet.model.network import ROWS_PER_ROOT
 from fadecast.engine.fleet.model.prior import TRAITS, Prior
 from fadecast.engine.fleet.model.single import Singles, single
 from fadecast.engine.fleet.model.tuning import Tuning
-from fadecast.engine.jit import inline, internal
 from fadecast.engine.method import Floats
 
 _LIVES_OVER_AGE = 0.45 * np.sinh(np.linspace(-1.25, 2.75, 28))  # logs, closest just past the age

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fadecast.engine.compiling.jit import compiled, inline, internal
 from fadecast.engine.fleet.model.single import Singles
-from fadecast.engine.jit import compiled, inline, internal
 from fadecast.engine.method import Floats
 
 BINS = 128

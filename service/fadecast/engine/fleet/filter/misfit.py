@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from fadecast.engine.compiling.jit import inline, internal
 from fadecast.engine.fleet.filter.history import (
     AGE,
     COSINE,
@@ -21,7 +22,6 @@ from fadecast.engine.fleet.filter.history import (
 )
 from fadecast.engine.fleet.model.single import Singles
 from fadecast.engine.fleet.model.tuning import Tuning
-from fadecast.engine.jit import inline, internal
 from fadecast.engine.method import Floats
 
 # What is estimated from a curve's residuals: the passing misfit now, and the yearly wave.

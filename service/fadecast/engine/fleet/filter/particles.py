@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from fadecast.engine.compiling.jit import Direct, compiled, internal
 from fadecast.engine.fleet.filter.evidence import Evidence, evidence_of
 from fadecast.engine.fleet.filter.grid import grid_posterior, life_grid
 from fadecast.engine.fleet.filter.history import RESAMPLE_DUE, RESAMPLED_AGE, History, add_reading
@@ -16,7 +17,6 @@ from fadecast.engine.fleet.filter.residuals import curves_of
 from fadecast.engine.fleet.model.prior import TRAITS, Prior
 from fadecast.engine.fleet.model.single import Indices, Singles, single
 from fadecast.engine.fleet.model.tuning import Tuning
-from fadecast.engine.jit import Direct, compiled, internal
 
 # The rows of the particles.
 COMPONENT, LIFE, WIDTH, LOG_PROPOSAL, WEIGHT = range(5)

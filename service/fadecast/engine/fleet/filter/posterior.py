@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from fadecast.engine.compiling.jit import inline, internal
 from fadecast.engine.fleet.filter.evidence import Evidence
 from fadecast.engine.fleet.filter.residuals import dot_rows, residuals_of, weigh_rows, whiten
 from fadecast.engine.fleet.model.prior import (
@@ -19,7 +20,6 @@ from fadecast.engine.fleet.model.prior import (
 )
 from fadecast.engine.fleet.model.single import Singles, quick_log, single
 from fadecast.engine.fleet.model.tuning import Tuning
-from fadecast.engine.jit import inline, internal
 
 LEAST_GAIN = -0.8
 # Noise unlike any cell's comes from another instrument, and must not count against them all.

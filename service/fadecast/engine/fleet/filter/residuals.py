@@ -7,11 +7,11 @@ import math
 
 import numpy as np
 
+from fadecast.engine.compiling.jit import inline, internal
 from fadecast.engine.fleet.filter.evidence import Evidence
 from fadecast.engine.fleet.filter.history import WINDOWS
 from fadecast.engine.fleet.model.network import ROWS, ROWS_PER_ROOT
 from fadecast.engine.fleet.model.single import Indices, Singles, single
-from fadecast.engine.jit import inline, internal
 
 
 @inline

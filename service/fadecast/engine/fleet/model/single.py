@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fadecast.engine.jit import inline
+from fadecast.engine.compiling.jit import inline
 
 Singles = NDArray[np.float32]
 Indices = NDArray[np.int32]

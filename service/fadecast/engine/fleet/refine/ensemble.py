@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from fadecast.engine.compiling.jit import compiled, inline
 from fadecast.engine.fleet.filter.evidence import Evidence
 from fadecast.engine.fleet.filter.misfit import PASSING, WAVE_COSINE, WAVE_SINE
 from fadecast.engine.fleet.filter.particles import COMPONENT, WEIGHT, traits_of
@@ -13,7 +14,6 @@ from fadecast.engine.fleet.model.prior import LIFE_SD, LOG_LIFE, OBSERVED, SEEN,
 from fadecast.engine.fleet.model.single import Singles, single
 from fadecast.engine.fleet.model.tuning import Tuning
 from fadecast.engine.fleet.refine.lm import FIRST_ESTIMATE, FIT_GAIN, FIT_LIFE, MISFIT, refine
-from fadecast.engine.jit import compiled, inline
 from fadecast.engine.method import Floats
 
 # The rows of an ensemble. From now on, a member's health is BASE + SCALE * its component's drop.

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from fadecast.engine.compiling.jit import inline, internal
 from fadecast.engine.fleet.filter.evidence import Evidence
 from fadecast.engine.fleet.filter.history import WINDOWS
 from fadecast.engine.fleet.filter.misfit import ESTIMATES
@@ -24,7 +25,6 @@ from fadecast.engine.fleet.filter.residuals import (
 from fadecast.engine.fleet.model.prior import GAIN_SD, LIFE_SD, LOG_LIFE, START, START_SD, Prior
 from fadecast.engine.fleet.model.single import Indices, Singles, quick_log, single
 from fadecast.engine.fleet.model.tuning import Tuning
-from fadecast.engine.jit import inline, internal
 
 # The rows of a fit: the three weights, then what they give.
 FIT_LIFE, FIT_GAIN, FIT_BIAS, COST, MISFIT, FIRST_ESTIMATE = range(6)

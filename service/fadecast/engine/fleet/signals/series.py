@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fadecast.engine.compiling.jit import compiled
 from fadecast.engine.fleet.filter.history import FIRST_AGE, NOW, READINGS, History, add_reading
 from fadecast.engine.fleet.model.single import Singles
-from fadecast.engine.jit import compiled
 from fadecast.engine.method import Floats, State
 from fadecast.engine.observation import Observation
 

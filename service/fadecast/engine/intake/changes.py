@@ -6,9 +6,9 @@ The daemon and the Python API both ask here, so they agree on every stream.
 from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple, Protocol
 
-from fadecast.engine.admission import admit
+from fadecast.engine.intake.admission import admit
+from fadecast.engine.intake.readings import Reading, Settings, Slot
 from fadecast.engine.profile import Profile
-from fadecast.engine.readings import Reading, Settings, Slot
 from fadecast.errors import RejectedError
 from fadecast.messages import THRESHOLDS, Measurement, SettingsChange
 

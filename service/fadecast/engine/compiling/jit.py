@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
-from fadecast.engine.disk_cache import saving_if_possible
+from fadecast.engine.compiling.disk_cache import mended
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -35,7 +35,7 @@ def brief(function: _Function) -> _Function:
 
 def _jit(function: _Function, options: dict[str, Any]) -> _Function:
     try:
-        return cast(_Function, saving_if_possible(numba.njit(cache=True, **options)(function)))
+        return cast(_Function, mended(numba.njit(cache=True, **options)(function)))
     except RuntimeError:
         # Neither the package nor the user's cache folder is writable: compile on every start.
         return cast(_Function, numba.njit(**options)(function))

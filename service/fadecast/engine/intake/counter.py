@@ -8,8 +8,8 @@ keeps the offset for it.
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
-from fadecast.engine.ages import FAR, sort_out
-from fadecast.engine.readings import Reading, Settings
+from fadecast.engine.intake.ages import FAR, sort_out
+from fadecast.engine.intake.readings import Reading, Settings
 from fadecast.engine.screen import CONFIRMING
 from fadecast.errors import RejectedError
 

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Collection
 from dataclasses import replace
 
-from fadecast.engine.counter import check_not_reset
+from fadecast.engine.intake.counter import check_not_reset
+from fadecast.engine.intake.readings import Measure, Reading, Settings, given_rating
 from fadecast.engine.profile import Profile
-from fadecast.engine.readings import Measure, Reading, Settings, given_rating
 from fadecast.errors import RejectedError
 from fadecast.messages import Measurement, Unit
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import takewhile
 from typing import NamedTuple
 
-from fadecast.engine.readings import Reading
+from fadecast.engine.intake.readings import Reading
 from fadecast.engine.running import median
 from fadecast.engine.screen import CONFIRMING, LASTING
 

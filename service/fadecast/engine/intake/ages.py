@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-from fadecast.engine.readings import SECONDS_A_DAY, Reading, Settings
+from fadecast.engine.intake.readings import SECONDS_A_DAY, Reading, Settings
 from fadecast.engine.running import Trend
 from fadecast.engine.screen import CONFIRMING
 

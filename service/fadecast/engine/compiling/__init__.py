@@ -1,0 +1,1 @@
+"""Compiles the inner loops, and keeps them on disk."""
