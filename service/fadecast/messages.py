@@ -26,6 +26,7 @@ SIGNAL_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_.-]{0,63}")
 THRESHOLDS = ("eol_ah", "eol_wh", "eol_percent")
 
 Unit = Literal["cycle", "day"]
+Kind = Literal["lab", "vehicle", "storage", "portable"]
 
 
 def _as_utc(value: object) -> datetime:
@@ -117,6 +118,21 @@ class SettingsChange(Message):
     )
     full_v: Positive | None = Field(None, description="The voltage of the full battery")
     empty_v: Positive | None = Field(None, description="The voltage of the empty battery")
+    kind: Kind | None = Field(None, description="What the battery is used for")
+    rated_life: Positive | None = Field(None, description="The maker's life, in the battery's unit")
+    rated_life_percent: Annotated[Positive, Field(lt=100)] | None = Field(
+        None, description="The health that rated_life is stated to; 80 if left out"
+    )
+    warranty_years: Annotated[Positive, Field(le=100)] | None = Field(
+        None, description="The warranty's term, from in_service"
+    )
+    warranty_percent: Annotated[Positive, Field(le=100)] | None = Field(
+        None, description="The health that the warranty promises"
+    )
+    warranty_cycles: Positive | None = Field(None, description="Cycles that end the term sooner")
+    cost: Annotated[Number, Field(ge=0, le=1e15)] | None = Field(
+        None, description="What a replacement costs"
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -211,6 +227,12 @@ class Forecast(Message):
     capacity_wh: float | None = Field(None, description="The filtered estimate, if it is in Wh")
     eol_wh: float | None = None
     profile_version: int | None = Field(None, description="Of a profile that the daemon learned")
+    reason: str | None = Field(None, description="Why it has this status, in a sentence for people")
+    ended_age: float | None = Field(None, description="The age at which its life ended, if it has")
+    step_age: float | None = Field(None, description="The age of its last lasting step in capacity")
+    p_warranty_claim: float | None = Field(
+        None, description="The chance that health falls under the warranty's promise in its term"
+    )
 
 
 class Alert(Message):

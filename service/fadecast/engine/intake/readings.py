@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 from fadecast.engine.profile import Profile
-from fadecast.messages import THRESHOLDS, Charge, Measurement, SettingsChange, Unit
+from fadecast.messages import THRESHOLDS, Charge, Kind, Measurement, SettingsChange, Unit
 
 SECONDS_A_DAY = 86_400.0
 _SETTING_NAMES = frozenset(SettingsChange.model_fields)
@@ -38,6 +38,13 @@ class Settings:
     """The one that it had before the daemon gave it a learned one."""
     measure: Measure = "Ah"
     """That of its capacities; `percent` until one has come."""
+    kind: Kind | None = None
+    rated_life: float | None = None
+    rated_life_percent: float | None = None
+    warranty_years: float | None = None
+    warranty_percent: float | None = None
+    warranty_cycles: float | None = None
+    cost: float | None = None
 
     def in_wh(self, profile: Profile) -> bool:
         if self.measure == "Wh" or self.rated_wh or self.eol_wh:
