@@ -16,8 +16,8 @@ import numpy as np
 from benchmarks.markdown import print_table
 from benchmarks.serving import echo
 from benchmarks.serving.rig import Echo, cpu_s, peak_resident_mb
-from fadecast.broker import Broker
 from fadecast.engine.telemetry import Estimator, Pack, Sample, estimate_capacities
+from fadecast.mqtt.broker import Broker
 from tests.support.servers import DaemonProcess, Mosquitto, Server, until
 from tests.support.telemetry import COUNTED, TRUE_AH, faulty, log, real_estimates
 

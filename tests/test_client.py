@@ -5,8 +5,8 @@ from contextlib import closing
 import pytest
 
 from fadecast import FadecastError, Forecast, Forecaster, subscribe
-from fadecast.broker import Broker
-from fadecast.client import ReconnectingClient
+from fadecast.mqtt.broker import Broker
+from fadecast.mqtt.client import ReconnectingClient
 from tests.support.commands import examples_in
 from tests.support.listener import Listener
 from tests.support.needs import program

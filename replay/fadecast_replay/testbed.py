@@ -9,10 +9,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Self
 
-from fadecast.broker import DEFAULT_PREFIX, Broker
-from fadecast.client import Feed, Subscription
 from fadecast.errors import FadecastError
 from fadecast.messages import Forecast
+from fadecast.mqtt.broker import DEFAULT_PREFIX, Broker
+from fadecast.mqtt.client import Feed, Subscription
 
 _FADECAST = (sys.executable, "-m", "fadecast")
 _READY = re.compile(r"ready: broker (\S+), dashboard (\S+)\n")

@@ -11,13 +11,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fadecast import FadecastError
-from fadecast.broker import Broker
-from fadecast.client import ReconnectingClient
-from fadecast.daemon.mqtt.receiver import Receiver
-from fadecast.daemon.mqtt.sender import Sender
 from fadecast.daemon.mqtt.subscriptions import _warn_if_it_expires
 from fadecast.extensions.home_assistant import Discovery
-from fadecast.packets import json_arrays
+from fadecast.mqtt.broker import Broker
+from fadecast.mqtt.client import ReconnectingClient
+from fadecast.mqtt.packets import json_arrays
+from fadecast.mqtt.receiver import Receiver
+from fadecast.mqtt.sender import Sender
 from tests.support.commands import fadecast, write_lines
 from tests.support.fleet import assert_retained, fading, metric, running, submit
 from tests.support.listener import Listener

@@ -7,11 +7,11 @@ import pytest
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from fadecast.broker import Broker
 from fadecast.daemon.ingest.batch import BatchWriter
-from fadecast.daemon.mqtt.receiver import Receiver
-from fadecast.daemon.mqtt.sender import Sender
-from fadecast.packets import MAX_PACKET_BYTES
+from fadecast.mqtt.broker import Broker
+from fadecast.mqtt.packets import MAX_PACKET_BYTES
+from fadecast.mqtt.receiver import Receiver
+from fadecast.mqtt.sender import Sender
 from fadecast.store.records import Query
 from tests.support.fleet import assert_retained, fading, metric, running, submit
 from tests.support.listener import Listener

@@ -3,8 +3,8 @@
 import pytest
 
 from fadecast import FadecastError
-from fadecast.broker import Broker
 from fadecast.daemon.mqtt import subscriptions
+from fadecast.mqtt.broker import Broker
 from tests.daemon.conftest import PASSWORD
 from tests.support.fleet import running
 from tests.support.listener import Listener

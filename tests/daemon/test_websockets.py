@@ -6,8 +6,8 @@ from contextlib import closing
 import pytest
 
 from fadecast import FadecastError, subscribe
-from fadecast.broker import Broker
-from fadecast.client import ReconnectingClient
+from fadecast.mqtt.broker import Broker
+from fadecast.mqtt.client import ReconnectingClient
 from fadecast_replay.testbed import Testbed
 from tests.support.commands import SIZES, fadecast, write_cell
 from tests.support.fleet import assert_retained, fading, metric, running

@@ -4,7 +4,7 @@ from contextlib import closing
 
 import pytest
 
-from fadecast.broker import Broker
+from fadecast.mqtt.broker import Broker
 from tests.support.servers import PATIENCE_S, Mosquitto
 
 

@@ -8,13 +8,13 @@ from typing import Any
 from paho.mqtt.matcher import MQTTMatcher
 
 from fadecast.daemon.ingest.batch import Submission
-from fadecast.daemon.mqtt.sender import Sender
 from fadecast.daemon.telemetry.arrivals import Arrival, Part
 from fadecast.daemon.telemetry.listener import TelemetryListener
 from fadecast.engine.telemetry import Sample
 from fadecast.errors import RejectedError
 from fadecast.extensions.interface import Extension
 from fadecast.messages import Forecast, Measurement
+from fadecast.mqtt.sender import Sender
 from fadecast.payloads import check_battery_id
 from fadecast.store.records import StoreError
 from fadecast.store.store import Store

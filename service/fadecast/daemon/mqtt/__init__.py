@@ -1,1 +1,1 @@
-"""All that speaks to the broker: connections, subscriptions, topics and the embedded broker."""
+"""The daemon's place at the broker: its session, subscriptions, topics and the embedded broker."""

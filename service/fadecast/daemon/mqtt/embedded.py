@@ -19,10 +19,10 @@ from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
 
-from fadecast.broker import Broker
 from fadecast.daemon.config.address import Address
 from fadecast.errors import FadecastError
-from fadecast.packets import MAX_PACKET_BYTES
+from fadecast.mqtt.broker import Broker
+from fadecast.mqtt.packets import MAX_PACKET_BYTES
 
 _RESTART_AFTER_S = 0.5
 _STOP_WITHIN_S = 5.0

@@ -5,16 +5,16 @@ import time
 from concurrent.futures import Future
 from dataclasses import dataclass
 
-from fadecast.broker import Broker
-from fadecast.connection import Connection
 from fadecast.daemon.background import Background
 from fadecast.daemon.metrics import Metrics
-from fadecast.daemon.mqtt.receiver import Receiver
-from fadecast.daemon.mqtt.sender import Sender
 from fadecast.daemon.mqtt.subscriptions import Subscriptions, client_id, close_if_opened
 from fadecast.daemon.mqtt.topics import Topics
 from fadecast.errors import FadecastError
-from fadecast.packets import Grant
+from fadecast.mqtt.broker import Broker
+from fadecast.mqtt.connection import Connection
+from fadecast.mqtt.packets import Grant
+from fadecast.mqtt.receiver import Receiver
+from fadecast.mqtt.sender import Sender
 from fadecast.store.records import StoreError
 from fadecast.store.store import Store
 

@@ -14,9 +14,9 @@ from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any
 
-from fadecast.daemon.mqtt.receiver import Receiver
-from fadecast.daemon.mqtt.sender import Sender
 from fadecast.daemon.mqtt.topics import Topics
+from fadecast.mqtt.receiver import Receiver
+from fadecast.mqtt.sender import Sender
 from fadecast.store.store import Store
 
 # Keys of notes in the store: each session's topic filter, and that a message came through it.

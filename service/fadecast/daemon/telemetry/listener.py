@@ -7,11 +7,11 @@ broker, so that all of a battery's samples meet in one estimator, in the order t
 from concurrent.futures import Future
 from typing import NamedTuple
 
-from fadecast.daemon.mqtt.sender import Sender
 from fadecast.daemon.mqtt.topics import Topics
 from fadecast.daemon.telemetry.arrivals import Arrival
 from fadecast.daemon.telemetry.estimating import Estimating
 from fadecast.messages import Rejection
+from fadecast.mqtt.sender import Sender
 from fadecast.store.records import StoreError
 
 _PASSED_ON_WITHIN_S = 15.0

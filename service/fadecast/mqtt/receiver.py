@@ -2,9 +2,8 @@
 
 import time
 
-from fadecast.broker import Broker
-from fadecast.connection import Connection
-from fadecast.paho_shortcuts import Incoming
+from fadecast.mqtt.broker import Broker
+from fadecast.mqtt.connection import Connection, Incoming
 
 
 class Receiver(Connection):
