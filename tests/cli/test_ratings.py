@@ -47,6 +47,12 @@ def test_cells_in_energy_are_fitted_scored_and_forecast_in_wh(tmp_path):
         (["--rated-ah", 200], "is measured in Wh, so --rated-ah does not suit it; give --rated-wh"),
         (["--rated-wh", 10], "in Wh, not kWh"),
         (["--full-v", 44, "--empty-v", 54], "swapped"),
+        (["--kind", "car"], "'lab', 'vehicle', 'storage', 'portable'"),
+        (["--rated-life-percent", 0.8], "give 2 to 99, such as 80"),
+        (["--warranty-percent", 120], "give 2 to 100"),
+        (["--warranty-years", 3650], "give 0 to 100"),
+        (["--cost", "nan"], "--cost is nan"),
+        (["--in-service", "1/2/2020"], "such as 2024-03-01"),
     ],
 )
 def test_flags_that_do_not_suit(tmp_path, flags, cause):
@@ -65,3 +71,17 @@ def test_a_signal_may_be_named_by_its_title(tmp_path):
         "read", in_kwh(write_cell(tmp_path, "a")), "--signal", "Room (C)", "--json"
     ).lines
     assert first["signals"] == {"room_c": 25}
+
+
+def test_flags_become_settings_of_every_measurement(tmp_path):
+    settings = {
+        "kind": "storage", "in_service": "2020-01-01T00:00:00Z", "rated_life": 6000,
+        "rated_life_percent": 70, "warranty_years": 10, "warranty_percent": 60,
+        "warranty_cycles": 4000, "cost": 0,
+    }  # fmt: skip
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in settings.items()]
+    cell = write_cell(tmp_path, "a")
+    assert all(
+        settings.items() <= m.items() for m in fadecast("read", cell, *flags, "--json").lines
+    )
+    assert "kind" not in fadecast("read", cell, "--json").lines[0]

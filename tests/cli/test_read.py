@@ -42,7 +42,17 @@ def test_what_it_prints_reads_back_the_same(tmp_path, printed, flags):
 def test_json_holds_whole_measurements(tmp_path, printed):
     path = write_nasa_mat(tmp_path / "B1.mat", nasa_operations([1.9, 1.8]))
     last = json.loads(printed(path, "--json").splitlines()[-1])
-    assert set(last) == {"battery", "cycle", "time", "capacity_ah", "rest_s", "charge", "signals"}
+    assert set(last) == {
+        "battery",
+        "cycle",
+        "time",
+        "capacity_ah",
+        "rest_s",
+        "charge",
+        "signals",
+        "kind",
+    }
+    assert last["kind"] == "lab"
 
 
 def test_no_cell_can_start_a_formula(tmp_path, printed):

@@ -41,12 +41,22 @@ def gather(findings: list[Finding], skips: Skips, empty_v: float | None) -> list
     return [
         Recording(
             battery,
-            _merged(battery, parts),
+            _with_defaults(_merged(battery, parts), kind=parts[0].kind),
             *parts[0].origin,
             [p.samples for p in parts if p.samples],
         )
         for battery, parts in by_id.items()
     ]
+
+
+def _with_defaults(measurements: list[Measurement], **settings: object) -> list[Measurement]:
+    """Adds the settings that the measurements themselves say nothing of."""
+    given = {
+        name: value
+        for name, value in settings.items()
+        if value is not None and all(getattr(each, name) is None for each in measurements)
+    }
+    return [each.model_copy(update=given) for each in measurements] if given else measurements
 
 
 def _as_series(findings: list[Finding], skips: Skips, empty_v: float | None) -> Iterator[Series]:
@@ -58,7 +68,9 @@ def _as_series(findings: list[Finding], skips: Skips, empty_v: float | None) -> 
             yield finding
         elif cell := cells.get(finding):
             if measurements := number_cycles(cell.name, cell.runs, empty_v):
-                yield Series(finding.source, cell.name, measurements, origin=finding.origin)
+                yield Series(
+                    finding.source, cell.name, measurements, origin=finding.origin, kind="lab"
+                )
             elif finding.shares_file:
                 log.warning("skipped: %s holds no whole discharge", cell.name)
             else:

@@ -6,7 +6,7 @@ from datetime import datetime
 from types import MappingProxyType
 from typing import TYPE_CHECKING, NamedTuple, Self
 
-from fadecast.messages import Measurement
+from fadecast.messages import Kind, Measurement
 from fadecast_replay.reading.notes import Notes
 from fadecast_replay.reading.options import SampleRow
 from fadecast_replay.reading.refusals import NotBatteryDataError
@@ -45,6 +45,8 @@ class Series:
     """The file's content names the battery, so another file may hold more of it."""
     origin: Origin = field(default_factory=Origin)
     samples: Iterable[SampleRow] | None = None
+    kind: Kind | None = None
+    """What the battery is used for, where the format tells."""
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 import typer
 
 from fadecast.cli import ratings
-from fadecast.cli.options import amount, with_settings
+from fadecast.cli.options import amount, moment, with_settings
 from fadecast.errors import FadecastError
 
 if TYPE_CHECKING:
@@ -23,7 +23,11 @@ if TYPE_CHECKING:
     from fadecast_replay.reading.options import SampleRow
 
 _SECONDS_BETWEEN_REPORTS = 2.0
-_SETTINGS = ("rated_ah", "rated_wh", *ratings.THRESHOLDS, "full_v", "empty_v", "soc_is_counted")
+_SETTINGS = (
+    "rated_ah", "rated_wh", *ratings.THRESHOLDS, "full_v", "empty_v", "soc_is_counted", "kind",
+    "in_service", "rated_life", "rated_life_percent", "warranty_years", "warranty_percent",
+    "warranty_cycles", "cost",
+)  # fmt: skip
 
 log = logging.getLogger(__name__)
 
@@ -50,6 +54,27 @@ class Inputs:
         typer.Option(
             "--soc-is-counted", help="For telemetry: the state of charge is only counted charge."
         ),
+    ] = None
+    kind: Annotated[
+        Literal["lab", "vehicle", "storage", "portable"] | None,
+        typer.Option(case_sensitive=False, help="What the batteries are used for."),
+    ] = None
+    in_service: Annotated[
+        str | None, typer.Option(metavar="DATE", help="When days start to count.")
+    ] = None
+    rated_life: Annotated[float | None, amount("AGE", "The maker's life, in cycles or days.")] = (
+        None
+    )
+    rated_life_percent: Annotated[
+        float | None, amount("PERCENT", "The health that it is stated to. Default: 80.")
+    ] = None
+    warranty_years: Annotated[float | None, amount("YEARS", "The warranty's term.")] = None
+    warranty_percent: Annotated[
+        float | None, amount("PERCENT", "The health that the warranty promises.")
+    ] = None
+    warranty_cycles: Annotated[float | None, amount("N", "Cycles that end the term sooner.")] = None
+    cost: Annotated[
+        float | None, typer.Option(metavar="AMOUNT", help="What a replacement costs.")
     ] = None
     battery: Annotated[
         list[str] | None, typer.Option(metavar="ID", help="Only this battery. Repeatable.")
@@ -90,7 +115,9 @@ class Inputs:
     @property
     def settings(self) -> dict[str, Any]:
         """The batteries' settings that were given as flags, by their names in a message."""
-        return {name: value for name in _SETTINGS if (value := getattr(self, name))}
+        given = {name: getattr(self, name) for name in _SETTINGS}
+        given["in_service"] = None if self.in_service is None else moment(str(self.in_service))
+        return {name: each for name, each in given.items() if not (each is None or each is False)}
 
     def read(self, unit: "Unit | None" = None, signals: Sequence[str] = ()) -> "list[Recording]":
         """At least one battery, each with a measurement or more.

@@ -3,7 +3,9 @@
 import math
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -40,6 +42,16 @@ def share(parameter: typer.CallbackParam, value: float) -> float:
     if not 0 <= value <= 1:
         raise FadecastError(f"{parameter.opts[-1]} is {value:g}; give 0 to 1, such as 0.05 for 5%")
     return value
+
+
+def moment(text: str) -> datetime:
+    """For --in-service. Without a zone it is UTC, as in a message."""
+    with suppress(ValueError, OverflowError):
+        given = datetime.fromisoformat(text)
+        given = given.astimezone(UTC) if given.tzinfo else given.replace(tzinfo=UTC)
+        if 1900 <= given.year < 3000:
+            return given
+    raise FadecastError(f"--in-service is {text!r}; give a date such as 2024-03-01, year first")
 
 
 def amount(metavar: str, meaning: str) -> Any:

@@ -18,6 +18,13 @@ _MOST_OVER_THE_FILES = 10
 _LEAST_OF_THE_FILES = 1 / 300  # a rating in kWh, beside readings in Wh
 _MOST_OVER_THE_RATING = 1.25
 _LEAST_PERCENT = 2  # less is a fraction
+_RANGES = {  # the least, the most and an example
+    "eol_percent": (_LEAST_PERCENT, 300, 80),
+    "rated_life_percent": (_LEAST_PERCENT, 99, 80),
+    "warranty_percent": (_LEAST_PERCENT, 100, 70),
+    "warranty_years": (0, 100, 8),
+    "cost": (0, 1e15, 4500),
+}
 
 log = logging.getLogger(__name__)
 
@@ -32,8 +39,11 @@ def check_flags(settings: Settings) -> None:
     in_ah, in_wh = ([flag(name) for name in settings if name.endswith(f"_{u}")] for u in _UNITS)
     if in_ah and in_wh:
         raise FadecastError(f"{in_ah[0]} and {in_wh[0]} mix units; give both in Ah or both in Wh")
-    if not _LEAST_PERCENT <= (percent := settings.get("eol_percent", 80)) <= 300:
-        raise FadecastError(f"--eol-percent is {percent:g}; give 2 to 300, such as 80")
+    for name, (least, most, example) in _RANGES.items():
+        if not least <= (value := settings.get(name, example)) <= most:
+            raise FadecastError(
+                f"{flag(name)} is {value:g}; give {least:g} to {most:g}, such as {example}"
+            )
     if settings.get("full_v", 2e9) <= settings.get("empty_v", 0):
         raise FadecastError("--full-v is not above --empty-v; are they swapped?")
 

@@ -52,7 +52,9 @@ def read(source: Source, content: bytes) -> list[Finding]:
         name = variable if len(cells) > 1 else source.stem
         if measurements:
             # NASA's download holds some cells twice, under the same name.
-            found.append(Series(source, name, measurements, named_inside=name == variable))
+            found.append(
+                Series(source, name, measurements, named_inside=name == variable, kind="lab")
+            )
     if not found:
         raise NotBatteryDataError(
             f"{source.label} holds no whole discharge with a capacity; check that it is complete"

@@ -65,7 +65,7 @@ def read(table: Table) -> list[Series]:
         if order and all(math.isfinite(order[row]) for row in rows):
             rows.sort(key=order.__getitem__)
         if measurements := measure(name, map(operation, rows)):
-            found.append(Series(table.source, name, measurements, named_inside=True))
+            found.append(Series(table.source, name, measurements, named_inside=True, kind="lab"))
         else:
             log.warning("skipped: %s has no discharge with a capacity in %s", name, table.label)
     if not found:
