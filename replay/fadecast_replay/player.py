@@ -11,10 +11,10 @@ from typing import Literal
 
 from pydantic import ValidationError
 
-from fadecast.broker import Broker
-from fadecast.client import Delivery, ReconnectingClient
 from fadecast.errors import FadecastError
 from fadecast.messages import MAX_PAYLOAD_BYTES, Forecast, Receipt, Rejection
+from fadecast.mqtt.broker import Broker
+from fadecast.mqtt.client import Delivery, ReconnectingClient
 from fadecast_replay.account import Account
 from fadecast_replay.schedule import Sending
 from fadecast_replay.telemetry import Burst
@@ -125,7 +125,7 @@ class Player:
         samples, id = burst.samples, f"{self._run}-{self._bursts}"
         if self.awaits != "broker":
             samples = [*samples[:-1], samples[-1] | {"id": id}]
-        payload = json.dumps(samples, separators=(",", ":")).encode()
+        payload = json.dumps(samples, separators=(",", ":"), default=str).encode()
         if len(payload) > connection.max_payload(battery, "telemetry") and len(samples) > 1:
             half = len(samples) // 2
             self._send_burst(burst._replace(samples=burst.samples[:half], estimates=()))

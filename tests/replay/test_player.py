@@ -7,10 +7,10 @@ from contextlib import closing, contextmanager
 
 import pytest
 
-from fadecast.broker import Broker
-from fadecast.client import ReconnectingClient
 from fadecast.errors import FadecastError
 from fadecast.messages import Charge, Measurement
+from fadecast.mqtt.broker import Broker
+from fadecast.mqtt.client import ReconnectingClient
 from fadecast_replay import player as player_module
 from fadecast_replay.faults import Faults
 from fadecast_replay.player import Player

@@ -99,7 +99,7 @@ def command(
     ] = None,
 ) -> int:
     """Stream files to a broker as measurements, until the daemon has stored them all."""
-    from fadecast.broker import Broker
+    from fadecast.mqtt.broker import Broker
     from fadecast_replay import schedule
     from fadecast_replay.faults import Faults
     from fadecast_replay.player import Player
