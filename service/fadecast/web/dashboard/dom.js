@@ -5,6 +5,7 @@ const SVG = "http://www.w3.org/2000/svg";
 
 function build(element, attributes, children) {
   element.handlers = {};
+  element.described = attributes ?? {};
   for (const [name, value] of Object.entries(attributes ?? {})) {
     if (name.startsWith("on")) element[name] = element.handlers[name] = value;
     else if (value !== false && value != null) element.setAttribute(name, value === true ? "" : value);
@@ -28,7 +29,7 @@ export function patch(parent, wanted) {
   }
 }
 
-const kindOf = (node) => `${node.nodeName} ${node.dataset?.key ?? ""}`;
+const kindOf = (node) => [node.nodeName, node.dataset?.key, node.described?.name, node.described?.type].join(" ");
 
 function patchChildren(parent, wanted) {
   const spare = new Map();
@@ -52,15 +53,39 @@ function patchNode(old, wanted) {
     if (old.data !== wanted.data) old.data = wanted.data;
     return old;
   }
+  const [before, choice] = [choiceOf(old), choiceOf(wanted)];
   for (const { name } of [...old.attributes]) {
-    if (!wanted.hasAttribute(name)) old.removeAttribute(name);
+    const kept = name === "aria-busy" || (name === "open" && !("open" in wanted.described));
+    if (!kept && !wanted.hasAttribute(name)) old.removeAttribute(name);
   }
   for (const { name, value } of wanted.attributes) {
     if (old.getAttribute(name) !== value) old.setAttribute(name, value);
   }
   for (const name in old.handlers) old[name] = null;
-  old.handlers = wanted.handlers;
-  Object.assign(old, wanted.handlers);
+  Object.assign(old, wanted.handlers, { handlers: wanted.handlers, described: wanted.described });
   patchChildren(old, [...wanted.childNodes]);
+  if (choice) show(old, choice, before);
   return old;
+}
+
+/** The property that holds what a control shows, and what the page says that it should be. */
+function choiceOf(node) {
+  const { described = {} } = node;
+  if (node.nodeName === "SELECT") {
+    return ["value", ([...node.options].find((option) => option.defaultSelected) ?? node.options[0])?.value ?? ""];
+  }
+  if (node.nodeName !== "INPUT") return null;
+  if ("checked" in described) return ["checked", Boolean(described.checked)];
+  return "value" in described ? ["value", String(described.value ?? "")] : null;
+}
+
+/**
+ * A control with its own `onchange` or `oninput` always shows what the page holds. Any other is read
+ * when its form is sent, so it keeps the user's entry until the page describes another value.
+ */
+function show(control, [property, wanted], before) {
+  const typing = control === document.activeElement && control.nodeName === "INPUT" && property === "value";
+  const held = control.onchange || control.oninput;
+  if (held ? typing : wanted === before?.[1]) return;
+  if (control[property] !== wanted || control.validity.badInput) control[property] = wanted;
 }

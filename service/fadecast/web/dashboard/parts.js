@@ -1,7 +1,7 @@
 // Pieces that several pages share.
 
 import { queryOf, reasonOf, urlOf } from "./api.js";
-import { h } from "./dom.js";
+import { h, patch } from "./dom.js";
 import { STATUSES, number } from "./words.js";
 
 const TYPING_MS = 150;
@@ -45,7 +45,8 @@ let typing;
 export function searchBox(label, value, search) {
   function oninput({ target }) {
     clearTimeout(typing);
-    typing = setTimeout(() => target.isConnected && search(target.value.trim()), TYPING_MS);
+    const text = target.value.trim();
+    typing = setTimeout(() => target.isConnected && search(text), TYPING_MS);
   }
   return h("input",
     { type: "search", value, placeholder: "Search", "aria-label": label, "aria-keyshortcuts": "/", maxlength: 128, oninput });
@@ -72,27 +73,72 @@ export function walkRows(event) {
   next.querySelector("a, button")?.focus();
 }
 
-/** A modal form. It stays open with the reason if `act` is refused. */
-export function ask({ title, content, aside, verb, danger, act }) {
+const isSecondClick = (event) => event.type === "click" && event.detail > 1;
+
+/** An `onclick` or `onsubmit` that cannot act twice: not on a double click, nor while `act` is at work. */
+export const once = (act) => async (event) => {
+  const control = event.currentTarget;
+  event.preventDefault();
+  if (isSecondClick(event) || control.hasAttribute("aria-busy")) return;
+  control.setAttribute("aria-busy", "true");
+  try {
+    await act(event);
+  } finally {
+    control.removeAttribute("aria-busy");
+  }
+};
+
+/** Thrown by the `act` of a dialog, to show `doubts` and offer `verb`. Sent again unchanged, the form is `sure`. */
+export class Doubt extends Error {
+  constructor(doubts, verb) {
+    super(doubts.join(" "));
+    Object.assign(this, { doubts, verb });
+  }
+}
+
+/**
+ * A modal form, which cannot act twice. `act(values, sure)` gets its fields by name.
+ * If that is refused, the form stays open and shows what `explain` makes of the error.
+ */
+export function ask({ title, content, aside, verb, danger, act, explain = reasonOf }) {
   const problem = h("p", { class: "problem", role: "alert" });
-  async function submit(event) {
-    event.preventDefault();
+  const doubts = h("div", { class: "doubts", role: "status" });
+  const confirm = h("button", { class: danger ? "danger" : "primary" }, verb);
+  let sure = false;
+
+  function show(error) {
+    sure = error instanceof Doubt;
+    patch(problem, error && !sure && explain(error));
+    patch(doubts, sure && error.doubts.map((doubt) => h("p", {}, doubt)));
+    patch(confirm, sure ? error.verb : verb);
+    if (error) confirm.scrollIntoView({ block: "nearest" });
+  }
+
+  async function submit({ target }) {
     try {
-      await act(Object.fromEntries(new FormData(event.target)));
+      await act(Object.fromEntries(new FormData(target)), sure);
       dialog.close();
     } catch (error) {
-      problem.textContent = reasonOf(error);
+      show(error);
     }
   }
+
+  // The second half of a double click may land on a button that the first half put there.
+  function dropSecondClick(event) {
+    if (!isSecondClick(event) || !event.target.closest("button")) return;
+    event.preventDefault();
+    event.stopPropagation();
+  }
+
   const dialog = h("dialog", { "aria-label": title, onclose: () => dialog.remove() },
-    h("form", { onsubmit: submit },
+    h("form", { onsubmit: once(submit), oninput: () => show(null) },
       h("h2", {}, title),
       content,
       problem,
-      h("footer", {},
-        aside,
-        h("button", { type: "button", onclick: () => dialog.close() }, "Cancel"),
-        h("button", { class: danger ? "danger" : "primary" }, verb))));
+      doubts,
+      h("footer", {}, aside, h("button", { type: "button", onclick: () => dialog.close() }, "Cancel"), confirm)));
+  dialog.addEventListener("click", dropSecondClick, { capture: true });
+  document.querySelector("dialog[open]")?.close();
   document.body.append(dialog);
   dialog.showModal();
 }

@@ -26,9 +26,13 @@ export const SET_ASIDE = {
 
 export const NOTHING = "–";
 
-const DAY = new Intl.DateTimeFormat(undefined, { dateStyle: "medium" });
-const MOMENT = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "short" });
-const SPANS = [["day", 86400], ["hour", 3600], ["minute", 60], ["second", 1]];
+const DAY_S = 86_400;
+const CALENDAR = { year: "numeric", month: "short", day: "numeric" };
+const DAY = new Intl.DateTimeFormat(undefined, { ...CALENDAR, timeZone: "UTC" });
+const SHORT_DAY = new Intl.DateTimeFormat(undefined, { dateStyle: "short", timeZone: "UTC" });
+const MOMENT = new Intl.DateTimeFormat(undefined, { ...CALENDAR, hour: "numeric", minute: "2-digit", timeZoneName: "short" });
+// A unit, its length in seconds, and how many of it a span must fill to be told in it.
+const SPANS = [["year", 365.25 * DAY_S, 2], ["month", 30.4375 * DAY_S, 3], ["day", DAY_S, 1], ["hour", 3600, 1], ["minute", 60, 1], ["second", 1, 0]];
 
 export const number = (value, digits = 0) =>
   value.toLocaleString(undefined, { maximumFractionDigits: digits });
@@ -57,18 +61,29 @@ export function chance(p) {
   return p > 0.99 ? "over 99%" : `${number(100 * p)}%`;
 }
 
-export const date = (time) => (time ? DAY.format(new Date(time)).replaceAll(" ", "\u00a0") : NOTHING);
-export const moment = (time) => (time ? MOMENT.format(new Date(time)) : NOTHING);
+// Times come as the API's text, or as milliseconds. No other file formats one.
 
-/** Seconds, in the largest unit that they fill. */
+/** A date is the day in UTC, so that every screen, file and report names the same one. */
+export const date = (time) => (time ? DAY.format(new Date(time)).replaceAll(" ", "\u00a0") : NOTHING);
+
+/** For an axis. */
+export const shortDate = (time) => SHORT_DAY.format(new Date(time));
+
+/** By the reader's clock, which it names. Midnight in UTC is how a date with no time of day is stored. */
+export const moment = (time) => (time && new Date(time) % (1000 * DAY_S) ? MOMENT.format(new Date(time)) : date(time));
+
+/** Seconds, in the largest unit that suits them. */
 export function span(seconds, round = (value) => value) {
-  const [unit, length] = SPANS.find(([, each]) => seconds >= each) ?? SPANS.at(-1);
+  const [unit, length] = SPANS.find(([, each, least]) => seconds >= each * least) ?? SPANS.at(-1);
   return count(round(seconds / length), unit);
 }
 
+/** "19 months ago", or "in 3 days" for a time that is yet to come. */
 export function ago(time) {
+  if (!time) return NOTHING;
   const seconds = (Date.now() - new Date(time)) / 1000;
-  return seconds < 60 ? "just now" : `${span(seconds, Math.floor)} ago`;
+  if (Math.abs(seconds) < 60) return "just now";
+  return seconds > 0 ? `${span(seconds, Math.floor)} ago` : `in ${span(-seconds, Math.round)}`;
 }
 
 /** The median of a remaining life, which may lie beyond the horizon. */

@@ -1,6 +1,7 @@
 // A small chart of one quantity, as dots or as a line.
 
 import { svg } from "../dom.js";
+import { shortDate } from "../words.js";
 import { chart, dots, frameOf, scale, through, xAxis, yAxis } from "./frame.js";
 
 const MOST_DIGITS = 6;
@@ -21,7 +22,7 @@ const numberAxis = (frame, x, title) => xAxis(frame, x, short, title, 50);
 
 /** For Unix seconds. */
 export function timeAxis(frame, x, title) {
-  const format = (seconds) => new Date(1000 * seconds).toLocaleDateString(undefined, { dateStyle: "short" });
+  const format = (seconds) => shortDate(1000 * seconds);
   return xAxis(frame, x, format, title, 60, 86_400);
 }
 
