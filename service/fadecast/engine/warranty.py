@@ -55,7 +55,7 @@ def expiry(settings: Settings) -> float | None:
 
 
 def term_of(settings: Settings, age: float, pace: tuple[float, float] | None) -> Term | None:
-    """`pace` is `Battery.calendar`. Without one, years cannot be put in cycles, and are left out."""
+    """`pace` is `Battery.calendar`. Without it years cannot be put in cycles, and are left out."""
     if not settings.warranty_percent:
         return None
     ends = []
