@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from benchmarks.serving.rig import Row, Run, peak_resident_mb
 from fadecast.messages import MAX_PAYLOAD_BYTES
-from fadecast.packets import MAX_PACKET_BYTES
+from fadecast.mqtt.packets import MAX_PACKET_BYTES
 from tests.support.listener import Listener
 from tests.support.servers import DaemonProcess, Mosquitto, until
 

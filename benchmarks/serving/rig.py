@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.serving import echo
-from fadecast.broker import Broker
+from fadecast.mqtt.broker import Broker
 from tests.support.servers import DaemonProcess, Server
 
 Message = tuple[str, dict | list[dict]]

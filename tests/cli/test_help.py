@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from fadecast import broker
 from fadecast.cli import options
+from fadecast.mqtt import broker
 from tests.support.commands import fadecast
 
 _DOCS = Path(__file__).parents[2] / "docs"

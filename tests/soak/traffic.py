@@ -6,8 +6,8 @@ from collections import defaultdict
 from itertools import count, islice
 from random import Random
 
-from fadecast.broker import Broker
-from fadecast.client import ReconnectingClient
+from fadecast.mqtt.broker import Broker
+from fadecast.mqtt.client import ReconnectingClient
 from fadecast_replay.simulated_pack import RATED_AH, simulated_pack
 
 LEARNED_GROUP = "vans"

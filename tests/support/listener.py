@@ -4,7 +4,7 @@ import json
 import threading
 from collections import defaultdict
 
-from fadecast.broker import Broker
+from fadecast.mqtt.broker import Broker
 from tests.support.servers import PATIENCE_S, until
 
 

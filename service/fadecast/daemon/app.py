@@ -20,7 +20,6 @@ from fadecast.daemon.learning.track_record import TrackRecord
 from fadecast.daemon.loop import Loop
 from fadecast.daemon.metrics import FleetCollector
 from fadecast.daemon.mqtt.embedded import EmbeddedBroker
-from fadecast.daemon.mqtt.sender import Sender
 from fadecast.daemon.mqtt.session import Identity, Session
 from fadecast.daemon.mqtt.topics import Topics
 from fadecast.daemon.profiles import Profiles
@@ -31,6 +30,7 @@ from fadecast.daemon.telemetry.listener import Taken, answer_of
 from fadecast.errors import FadecastError, RejectedError
 from fadecast.extensions.interface import Extension
 from fadecast.messages import BATTERY_ID, Measurement, SettingsChange
+from fadecast.mqtt.sender import Sender
 from fadecast.store import migrations
 from fadecast.store.checkpoints import checkpointing
 from fadecast.store.folder import locked_folder

@@ -8,7 +8,6 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from fadecast.connection import Connection, wait_for
 from fadecast.daemon import purge
 from fadecast.daemon.context import Context
 from fadecast.daemon.extension_host import ExtensionHost
@@ -16,13 +15,14 @@ from fadecast.daemon.forecast.cache import FilterCache
 from fadecast.daemon.forecast.publisher import Publisher
 from fadecast.daemon.ingest.batch import BatchWriter, Submission
 from fadecast.daemon.ingest.battery_log import BatteryLog, Rules
-from fadecast.daemon.mqtt.sender import Sender
 from fadecast.daemon.mqtt.session import Identity, Session
 from fadecast.daemon.requests import Request, Requests
 from fadecast.daemon.telemetry.estimating import Estimating
 from fadecast.daemon.telemetry.listener import TelemetryListener
 from fadecast.errors import FadecastError
 from fadecast.messages import Rejection
+from fadecast.mqtt.connection import Connection, wait_for
+from fadecast.mqtt.sender import Sender
 from fadecast.store.records import StoreError
 from fadecast.store.store import Store
 

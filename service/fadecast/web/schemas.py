@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 from pydantic.json_schema import JsonSchemaMode, models_json_schema
 
-from fadecast.broker import DEFAULT_PREFIX
 from fadecast.messages import (
     BATTERY_ID,
     MAX_ARRAY_LENGTH,
@@ -23,6 +22,7 @@ from fadecast.messages import (
     SettingsChange,
     Telemetry,
 )
+from fadecast.mqtt.broker import DEFAULT_PREFIX
 
 Document = dict[str, Any]
 

@@ -18,7 +18,6 @@ from pydantic import (
 )
 from pydantic_settings import BaseSettings, NoDecode
 
-from fadecast.broker import DEFAULT_PREFIX, Broker
 from fadecast.daemon.config.address import Address
 from fadecast.daemon.config.loading import (
     SECRETS,
@@ -32,6 +31,7 @@ from fadecast.errors import FadecastError
 from fadecast.extensions.bms.config import SourceConfig
 from fadecast.extensions.home_assistant import HomeAssistantConfig
 from fadecast.messages import BATTERY_ID, MAX_AGE
+from fadecast.mqtt.broker import DEFAULT_PREFIX, Broker
 from fadecast.store.store import SQLITE_FILE, Place, is_postgres_url
 from fadecast.text import read_text
 
