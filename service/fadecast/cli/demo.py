@@ -97,10 +97,10 @@ def _show(
 ) -> None:
     from urllib.error import HTTPError
 
-    from fadecast.broker import DEFAULT_PREFIX, Broker
     from fadecast.cli.demo_learning import learn_from_group
     from fadecast.cli.live import LiveTable
-    from fadecast.client import Feed
+    from fadecast.mqtt.broker import DEFAULT_PREFIX, Broker
+    from fadecast.mqtt.client import Feed
     from fadecast_replay.faults import Faults
     from fadecast_replay.player import Player
     from fadecast_replay.schedule import at_rate

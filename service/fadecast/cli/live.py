@@ -13,8 +13,8 @@ from rich.live import Live
 from rich.text import Text
 
 from fadecast.cli import table
-from fadecast.client import Feed
 from fadecast.messages import Forecast
+from fadecast.mqtt.client import Feed
 
 _STYLES = {"end_of_life": "red", "warning": "yellow", "learning": "dim"}
 _REDRAW_EVERY_S = 0.2

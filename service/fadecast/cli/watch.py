@@ -11,8 +11,8 @@ import typer
 from fadecast.cli import options, table
 
 if TYPE_CHECKING:
-    from fadecast.client import Feed
     from fadecast.messages import Forecast
+    from fadecast.mqtt.client import Feed
 
 _RETAINED_WITHIN_S = 1.5
 
@@ -31,8 +31,8 @@ def command(
     ] = False,
 ) -> None:
     """Show each battery's retained forecast, and then every new one, until Ctrl-C."""
-    from fadecast.broker import Broker
-    from fadecast.client import Feed, Subscription
+    from fadecast.mqtt.broker import Broker
+    from fadecast.mqtt.client import Feed, Subscription
 
     with closing(Feed(Broker.from_environment(broker), prefix, battery or [])) as feed:
         if once:

@@ -12,10 +12,10 @@ from fadecast.daemon.forecast.cache import FilterCache, Result
 from fadecast.daemon.forecast.catch_up import CatchUp
 from fadecast.daemon.forecast.schedule import Job, Schedule, Stage
 from fadecast.daemon.metrics import Metrics
-from fadecast.daemon.mqtt.sender import Sender
 from fadecast.daemon.mqtt.topics import Topics
 from fadecast.daemon.profiles import Profiles
 from fadecast.messages import Alert, Forecast
+from fadecast.mqtt.sender import Sender
 from fadecast.store.records import Head
 from fadecast.store.store import Store
 from fadecast.store.track_record import starts_a_step
