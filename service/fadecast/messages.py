@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from datetime import UTC, date, datetime
 from numbers import Real
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import (
     BaseModel,
@@ -27,6 +27,17 @@ THRESHOLDS = ("eol_ah", "eol_wh", "eol_percent")
 
 Unit = Literal["cycle", "day"]
 Kind = Literal["lab", "vehicle", "storage", "portable"]
+EventName = Literal[
+    "warning",
+    "end_of_life",
+    "ok",
+    "learning",
+    "ageing_fast",
+    "maybe_replaced",
+    "replaced",
+    "silent",
+    "warranty_at_risk",
+]
 
 
 def _as_utc(value: object) -> datetime:
@@ -244,6 +255,19 @@ class Alert(Message):
     from_status: str = Field(alias="from")
     to_status: str = Field(alias="to")
     revision: int
+
+
+class Event(Message):
+    """Something that an operator would want to hear of."""
+
+    time: datetime = Field(description="When it was noticed")
+    battery: str
+    event: str = Field(description=f"{', '.join(get_args(EventName))}; expect new ones")
+    reason: str = Field(description="A sentence for people")
+    group: str | None = None
+    soh_percent: float | None = Field(None, description="The battery's health then")
+    measured_at: datetime | None = Field(None, description="When its newest reading was taken")
+    historic: bool = Field(False, description="Found in imported or old readings; notifies nobody")
 
 
 class Receipt(Message):

@@ -131,8 +131,35 @@ _VERSION_2 = [
     ) {clustered}""",
 ]
 
-MIGRATIONS = {1: _VERSION_1, 2: _VERSION_2}
+_VERSION_3 = [
+    # `number` is given after the commit, by one instance; see `events.py`.
+    """CREATE TABLE events (
+        battery {name} NOT NULL,
+        time FLOAT8 NOT NULL,
+        event {name} NOT NULL,
+        number BIGINT,
+        reason TEXT NOT NULL,
+        soh_percent FLOAT8,
+        measured_at FLOAT8,
+        historic SMALLINT NOT NULL,
+        PRIMARY KEY (battery, time, event)
+    )""",
+    "CREATE INDEX events_by_number ON events (number, time)",
+    "CREATE INDEX events_by_time ON events (time)",
+    # What the events have said of a battery so far. Most batteries have no row.
+    """CREATE TABLE noticed (
+        battery {name} PRIMARY KEY,
+        status TEXT,
+        maybe_replaced SMALLINT NOT NULL DEFAULT 0,
+        warranty_at_risk SMALLINT NOT NULL DEFAULT 0,
+        ageing_fast SMALLINT NOT NULL DEFAULT 0,
+        imported_until FLOAT8
+    ) {clustered}""",
+    "CREATE INDEX noticed_ageing_fast ON noticed (battery) WHERE ageing_fast = 1",
+]
+
+MIGRATIONS = {1: _VERSION_1, 2: _VERSION_2, 3: _VERSION_3}
 VERSION = max(MIGRATIONS)
 
-BATTERY_TABLES = ["log", "forecasts", "snapshots", "past_forecasts"]
+BATTERY_TABLES = ["log", "forecasts", "snapshots", "past_forecasts", "events", "noticed"]
 """Their rows go, by the column `battery`, when a removed battery is purged."""

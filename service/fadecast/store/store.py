@@ -7,6 +7,7 @@ from pathlib import Path
 
 from fadecast.errors import FadecastError
 from fadecast.store.database import Database
+from fadecast.store.events import Events
 from fadecast.store.forecasts import Forecasts
 from fadecast.store.log import Log
 from fadecast.store.notes import Notes
@@ -45,6 +46,7 @@ class Store:
         self.database = database
         self.log = Log(database)
         self.forecasts = Forecasts(database)
+        self.events = Events(database)
         self.notes = Notes(database)
         self.profiles = LearnedProfiles(database)
         self.track_record = TrackRecord(database)

@@ -14,6 +14,7 @@ from fadecast.messages import (
     BATTERY_ID,
     MAX_ARRAY_LENGTH,
     Alert,
+    Event,
     Forecast,
     Measurement,
     Message,
@@ -33,7 +34,7 @@ _PARAMETERS = {
     "instance": {"description": "The name of one daemon"},
 }
 _SENT_TO_US = (Measurement, SettingsChange, Telemetry)
-_SENT_BY_US = (Forecast, Alert, Receipt, Rejection)
+_SENT_BY_US = (Forecast, Alert, Event, Receipt, Rejection)
 
 
 class _Channel(NamedTuple):
@@ -64,6 +65,9 @@ _CHANNELS = {
     ),
     "rul": _Channel("{battery}/rul", "send", True, "The newest forecast", reference(Forecast)),
     "alert": _Channel("{battery}/alert", "send", False, "A change of status", reference(Alert)),
+    "event": _Channel(
+        "{battery}/event", "send", False, "Something worth hearing of", reference(Event)
+    ),
     "stored": _Channel(
         "{battery}/stored", "send", False, "A receipt, after the commit", reference(Receipt)
     ),
