@@ -132,6 +132,19 @@ _VERSION_2 = [
 ]
 
 _VERSION_3 = [
+    # The settings that version 2 does not know, and would fail on.
+    "ALTER TABLE batteries ADD COLUMN later_settings TEXT",
+    # The names of the settings that the newest measurement came with.
+    "ALTER TABLE batteries ADD COLUMN carried TEXT",
+    # A count that began again is overwriting the first readings.
+    "ALTER TABLE batteries ADD COLUMN restarted SMALLINT",
+    # As JSON, how the present life began.
+    "ALTER TABLE batteries ADD COLUMN replacement TEXT",
+    # Of a retired life, the battery that it was. Such a row has no status.
+    "ALTER TABLE batteries ADD COLUMN retired_from {name}",
+    "CREATE INDEX batteries_retired ON batteries (retired_from) WHERE retired_from IS NOT NULL",
+    "ALTER TABLE batteries ADD COLUMN p_warranty_claim FLOAT8",
+    "CREATE TABLE group_settings (group_name {name} PRIMARY KEY, settings TEXT NOT NULL)",
     # `number` is given after the commit, by one instance; see `events.py`.
     """CREATE TABLE events (
         battery {name} NOT NULL,
