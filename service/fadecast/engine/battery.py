@@ -21,6 +21,7 @@ from fadecast.engine.profile import Profile
 from fadecast.engine.record import Point, Record, history
 from fadecast.engine.remaining import PERCENTILES, Remaining, rounded
 from fadecast.engine.snapshot import Checkpoint, Moment
+from fadecast.engine.warranty import chance_of_claim
 from fadecast.errors import FadecastError
 from fadecast.messages import Forecast
 
@@ -179,6 +180,7 @@ class Battery:
             "horizon": remaining.horizon,
             "p_beyond_horizon": p_beyond_horizon,
             "eol_time": calendar and dates_of(rul, calendar),
+            "p_warranty_claim": chance_of_claim(self),
         }
         if rated:
             in_wh = self.settings.in_wh(profile)
