@@ -114,7 +114,7 @@ def test_behind_a_token_settings_are_changed_and_a_battery_deleted(tmp_path, vis
         login = {"username": "me", "password": "secret"}
         page = visit(site, "#/batteries/cell", http_credentials=login)
         page.get_by_role("button", name="Settings").click()
-        for typed, shown in (("900", "eol_percent"), ("70", "ends at 70%")):
+        for typed, shown in (("900", "ended already"), ("70", "ends at 70%")):
             page.get_by_label("End of life, %").fill(typed)
             page.get_by_role("button", name="Save").click()
             expect(page.get_by_text(shown)).to_be_visible()

@@ -1,12 +1,14 @@
+import { inScreenWords } from "./refusals.js";
+
 const ROOT = new URL("api/v1/", location.origin + location.pathname);
 const PATIENCE_MS = 60_000;
 const UPLOAD_PATIENCE_MS = 600_000;
 
 /** The daemon answered, and said no. Any other error means that it did not answer. */
 export class Refusal extends Error {
-  constructor(status, reason) {
-    super(reason);
-    this.status = status;
+  constructor(status, reason, code) {
+    super(inScreenWords(reason));
+    Object.assign(this, { status, reason, code });
   }
 }
 
@@ -22,8 +24,8 @@ async function request(method, path, body, patience) {
   const response = await fetch(urlOf(path), { method, body, signal: AbortSignal.timeout(patience) });
   if (response.ok) return response.status === 204 ? null : response.json();
   // A proxy in front of the daemon refuses in a page of its own.
-  const { reason } = await response.json().catch(() => ({}));
-  throw new Refusal(response.status, reason ?? `a server on the way to the daemon answered ${response.status}.`);
+  const { reason, code } = await response.json().catch(() => ({}));
+  throw new Refusal(response.status, reason ?? `a server on the way to the daemon answered ${response.status}.`, code);
 }
 
 export const send = (method, path, content) => request(method, path, content && JSON.stringify(content), PATIENCE_MS);
@@ -38,5 +40,6 @@ export async function upload(path, query, file) {
 
 export const get = (path, query = {}) => send("GET", path + queryOf(query));
 
-export const reasonOf = (error) =>
-  error instanceof Refusal ? error.message : "The daemon does not answer.";
+/** For people. `labels` has the page's own name for a field, where that differs from fields.js. */
+export const reasonOf = (error, labels) =>
+  error instanceof Refusal ? inScreenWords(error.reason, labels) : "The daemon does not answer.";

@@ -2,6 +2,7 @@
 
 import { queryOf, reasonOf, urlOf } from "./api.js";
 import { h, patch } from "./dom.js";
+import { fieldsIn } from "./refusals.js";
 import { STATUSES, number } from "./words.js";
 
 const TYPING_MS = 150;
@@ -35,6 +36,12 @@ export const choice = (label, attributes, choices, chosen) =>
   h("label", { class: "field" },
     h("span", {}, label),
     h("select", attributes, choices.map(([value, name]) => h("option", { value, selected: value === chosen }, name))));
+
+/** The control for one of fields.js. `unset` names the empty choice, and is false if there is none. */
+export function control(name, { label, named, choices, unset = "not set", ...input }, value, attributes) {
+  if (!choices) return field(label, { name, value, ...input, ...attributes });
+  return choice(label, { name, ...attributes }, unset ? [["", unset], ...choices] : choices, value ?? "");
+}
 
 export const download = (path) => h("a", { class: "button", href: urlOf(path), download: true }, "Export CSV");
 
@@ -98,9 +105,9 @@ export class Doubt extends Error {
 
 /**
  * A modal form, which cannot act twice. `act(values, sure)` gets its fields by name.
- * If that is refused, the form stays open and shows what `explain` makes of the error.
+ * If that is refused, the form stays open with the reason, and marks the fields that it names.
  */
-export function ask({ title, content, aside, verb, danger, act, explain = reasonOf }) {
+export function ask({ title, content, aside, verb, danger, act }) {
   const problem = h("p", { class: "problem", role: "alert" });
   const doubts = h("div", { class: "doubts", role: "status" });
   const confirm = h("button", { class: danger ? "danger" : "primary" }, verb);
@@ -108,7 +115,12 @@ export function ask({ title, content, aside, verb, danger, act, explain = reason
 
   function show(error) {
     sure = error instanceof Doubt;
-    patch(problem, error && !sure && explain(error));
+    const controls = [...dialog.querySelectorAll(".field [name]")];
+    const labels = Object.fromEntries(controls.map((each) => [each.name, each.previousSibling?.textContent]));
+    const faulty = fieldsIn(error?.reason ?? "");
+    for (const each of controls) each.ariaInvalid = faulty.includes(each.name) ? "true" : null;
+    dialog.querySelector("details [aria-invalid]")?.closest("details").setAttribute("open", "");
+    patch(problem, error && !sure && reasonOf(error, labels));
     patch(doubts, sure && error.doubts.map((doubt) => h("p", {}, doubt)));
     patch(confirm, sure ? error.verb : verb);
     if (error) confirm.scrollIntoView({ block: "nearest" });

@@ -1,76 +1,132 @@
-// The dialogs that change a battery's settings, or delete it.
+// The dialogs that change the settings of a battery, a device or a group, or delete a battery.
 
 import { get, send } from "../api.js";
 import { h } from "../dom.js";
-import { ask, choice, field } from "../parts.js";
+import { SETTINGS, same } from "../fields.js";
+import { Doubt, ask, control, note } from "../parts.js";
 import { count } from "../words.js";
+import { doubtsAbout, startOf } from "./settings-doubts.js";
 
-const NUMBER = { type: "number", step: "any", min: 0 };
-const COUNTED = [["", "not set"], ["true", "is only counted charge"], ["false", "follows the real capacity"]];
+const THRESHOLDS = ["eol_percent", "eol_ah", "eol_wh"];
+const READINGS_CHECKED = 100;
 
-/** A battery has one threshold, so typing one empties the other. */
-const clear = (name) => ({ target }) => (target.form.elements[name].value = "");
+export const INVITATION = "What it is used in, and how long its maker says that it lasts, make the first forecasts much better. A rough life will do.";
 
+/** For a device that has no reading yet, `measurements` is 0. */
 export async function editSettings(app, path, { battery, unit, measurements, capacity_wh }, settings, eolPercent) {
-  const [key, symbol, quantity] = capacity_wh == null ? ["ah", "Ah", "capacity"] : ["wh", "Wh", "energy"];
-  const fields = {
-    group: { label: "Group (a pack or a site)", maxlength: 256 },
-    [`rated_${key}`]: { label: `Rated ${quantity}, ${symbol}`, ...NUMBER },
-    eol_percent: { label: "End of life, % of the rating", placeholder: eolPercent, oninput: clear(`eol_${key}`), ...NUMBER },
-    [`eol_${key}`]: { label: `Or in ${symbol}`, oninput: clear("eol_percent"), ...NUMBER },
-    warn_within: { label: `Warn when it may end within, ${unit}s`, placeholder: "about a tenth of its life", ...NUMBER },
-  };
-  const voltages = {
-    full_v: { label: "Voltage when full", ...NUMBER },
-    empty_v: { label: "Voltage when empty", ...NUMBER },
-  };
-  const loaded = await get("profiles").catch(() => ({ items: [] }));
-  const suitable = loaded.items.filter((profile) => (profile.unit ?? unit) === unit).map(({ name }) => name);
-  const profiles = [...new Set([...suitable, settings.profile])].map((name) => [name, name]);
+  const start = measurements ? await get(`${path}/measurements`, { limit: READINGS_CHECKED }).then(({ items }) => startOf(items), () => ({})) : {};
+  const inWh = capacity_wh != null || settings.rated_wh != null;
 
-  function valueOf(name, text) {
-    if (text === "") return null;
-    if (name === "soc_is_counted") return text === "true";
-    return (fields[name] ?? voltages[name])?.type ? Number(text) : text;
+  const confirmDeletion = () => ask({
+    title: `Delete ${battery}?`,
+    content: h("p", {}, measurements
+      ? `Its settings and ${count(measurements, "reading")} are removed for good.`
+      : "Its settings, and what has been heard from it, are removed. It comes back if it sends again."),
+    verb: "Delete",
+    danger: true,
+    async act() {
+      await send("DELETE", path);
+      location.hash = "#/";
+    },
+  });
+
+  await askForSettings(app, path, settings, {
+    title: `Settings of ${battery}`,
+    aside: h("button", { type: "button", class: "plain", onclick: confirmDeletion }, `Delete ${measurements ? "battery" : "device"}`),
+    measures: [inWh ? "wh" : "ah"],
+    awaitsTelemetry: !measurements,
+    unit, eolPercent, start,
+  });
+}
+
+/** `settings` are those that the group gives. Without `unit`, its members may count either. */
+export async function editGroupSettings(app, name, settings, unit) {
+  const members = await get("batteries", { under: name, limit: READINGS_CHECKED }).then(({ items }) => items, () => []);
+  const units = new Set(members.map((each) => each.unit));
+  const { ah, wh } = startOf(members);
+  await askForSettings(app, `groups/${encodeURIComponent(name)}`, settings, {
+    title: `Settings of ${name}`,
+    preface: "These go to all its batteries, and to those that join later. A battery's own setting wins.",
+    measures: wh ? ["wh", ah && "ah"].filter(Boolean) : ["ah"],
+    unit: unit ?? (units.size === 1 ? [...units][0] : null),
+    start: { ah, wh },
+    whose: "its batteries",
+    ofGroup: true,
+  });
+}
+
+async function askForSettings(app, path, settings, about) {
+  const { title, preface, aside, measures, unit, eolPercent, ofGroup, awaitsTelemetry } = about;
+  const { inherited = [], carried = [] } = settings;
+  const loaded = await get("profiles").then(({ items }) => items, () => []);
+  const suitable = loaded.filter((profile) => !unit || (profile.unit ?? unit) === unit).map(({ name }) => name);
+  const ages = unit ? `${unit}s` : "cycles or days";
+  const particular = {
+    group: { label: "Group (a pack or a site)" },
+    profile: { label: "Profile (the kind of cell)", choices: same(...new Set([...suitable, settings.profile].filter(Boolean))), unset: ofGroup ? "not set" : false },
+    eol_percent: { label: "End of life, % of the rating", placeholder: eolPercent },
+    rated_life: { label: `Maker's life, ${ages}` },
+    warn_within: { label: `Warn when it may end within, ${ages}` },
+  };
+
+  const textOf = (name) => String(settings[name] ?? "").slice(0, name === "in_service" ? 10 : undefined);
+  const own = (name) => (inherited.includes(name) && name !== "profile" ? "" : textOf(name));
+
+  function input(name) {
+    const described = { ...SETTINGS[name], ...particular[name] };
+    const fromGroup = own(name) !== textOf(name) && (Object.fromEntries(described.choices ?? [])[textOf(name)] ?? textOf(name));
+    const attributes = { oninvalid: reveal, oninput: THRESHOLDS.includes(name) ? clearOtherThresholds : null };
+    return h("div", {},
+      control(name, described, own(name), attributes),
+      fromGroup && note(`From its group: ${fromGroup}`),
+      carried.includes(name) && note("Came with its measurements. The next one that has it will undo a change, so change it at the sender too."));
   }
 
-  const inputs = (described) =>
-    Object.entries(described).map(([name, { label, ...input }]) => field(label, { name, value: settings[name], ...input }));
+  const pair = (...names) => h("div", { class: "question fields" }, names.flat().filter(Boolean).map(input));
+  const section = (summary, open, ...names) =>
+    h("details", { open: open || names.some((name) => settings[name] != null) }, h("summary", {}, summary), pair(names));
 
-  async function save(typed) {
-    const changes = Object.entries(typed)
-      .filter(([name, text]) => text !== String(settings[name] ?? ""))
-      .map(([name, text]) => [name, valueOf(name, text)]);
-    await send("PATCH", path, Object.fromEntries(changes));
+  async function save(typed, sure) {
+    const changed = Object.entries(typed).filter(([name, text]) => text.trim() !== own(name).trim());
+    const changes = Object.fromEntries(changed.map(([name, text]) => [name, valueOf(name, text.trim())]));
+    if (changed.length === 0) return;
+    const profile = loaded.find(({ name }) => name === typed.profile);
+    const doubts = sure ? [] : doubtsAbout(changes, settings, { ...about, profile });
+    if (doubts.length) throw new Doubt(doubts, "Save anyway");
+    await send("PATCH", path, changes);
     await app.refresh();
   }
 
-  function confirmDeletion({ target }) {
-    target.closest("dialog").close();
-    ask({
-      title: `Delete ${battery}?`,
-      content: h("p", {}, `Its settings and ${count(measurements, "reading")} are removed for good.`),
-      verb: "Delete",
-      danger: true,
-      async act() {
-        await send("DELETE", path);
-        location.hash = "#/";
-      },
-    });
-  }
-
   ask({
-    title: `Settings of ${battery}`,
+    title,
     content: [
-      inputs(fields),
-      choice("Profile (the kind of cell)", { name: "profile" }, profiles, settings.profile),
-      key === "ah" && h("details", { open: settings.soc_is_counted != null || Boolean(settings.full_v ?? settings.empty_v) },
-        h("summary", {}, "For a battery that sends telemetry"),
-        h("div", { class: "question" }, inputs(voltages)),
-        choice("Its state of charge", { name: "soc_is_counted" }, COUNTED, String(settings.soc_is_counted ?? ""))),
+      note(preface),
+      pair(!ofGroup && "group", measures.map((key) => `rated_${key}`), "eol_percent", measures.map((key) => `eol_${key}`)),
+      pair("kind", "profile", "rated_life", "rated_life_percent"),
+      !(settings.kind && settings.rated_life) && note(INVITATION),
+      input("warn_within"),
+      section("Start of service, warranty and cost", false,
+        "in_service", "warranty_years", "warranty_percent", (unit !== "day" || settings.warranty_cycles) && "warranty_cycles", "cost"),
+      measures.includes("ah") && section("For a battery that sends telemetry", awaitsTelemetry, "full_v", "empty_v", "soc_is_counted"),
     ],
-    aside: h("button", { type: "button", class: "plain", onclick: confirmDeletion }, "Delete battery"),
+    aside,
     verb: "Save",
     act: save,
   });
 }
+
+function valueOf(name, text) {
+  if (text === "") return null;
+  if (name === "soc_is_counted") return text === "true";
+  return SETTINGS[name].type === "number" ? Number(text) : text;
+}
+
+/** A battery has one threshold, so typing one empties the others. */
+function clearOtherThresholds({ target }) {
+  for (const other of target.form.elements) {
+    if (other !== target && THRESHOLDS.includes(other.name)) other.value = "";
+  }
+}
+
+/** The browser cannot point at a field in a closed section. */
+const reveal = ({ target }) => target.closest("details")?.setAttribute("open", "");
