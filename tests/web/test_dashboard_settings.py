@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from tests.web.browser import assert_fits_and_passes_axe, browser, expect, visit
+from tests.web.browser import browser, expect, visit
 from tests.web.site import aged, daily
 
 __all__ = ["browser", "visit"]
@@ -49,10 +49,11 @@ def test_a_refusal_names_and_marks_the_field_as_the_form_does(site, visit):
     assert not FOR_PROGRAMS.search(form.inner_text())
 
 
-@pytest.fixture
-def run(site, visit):
+@pytest.fixture(scope="module")
+def run(site, browser):
     """Evaluates an expression with the exports of the dashboard's shared modules."""
-    page = visit(site, timezone_id="America/Los_Angeles")
+    page = browser.new_page(locale="en-US", timezone_id="America/Los_Angeles")
+    page.goto(site.url)
 
     def evaluate(body, argument=None):
         return page.evaluate(
@@ -64,7 +65,8 @@ def run(site, visit):
             argument,
         )
 
-    return evaluate
+    yield evaluate
+    page.close()
 
 
 def test_the_daemons_refusals_are_put_in_the_screens_words(site, run):
