@@ -127,7 +127,7 @@ def _rehearse(
             elif id is not None:
                 try:
                     check_battery_id(id)
-                    each.existing, each.changes = rehearse(id, measurements)
+                    each.existing, each.changes, *_ = rehearse(id, measurements)
                 except RejectedError as refusal:
                     each.problem = refusal.reason
     return found
