@@ -1,12 +1,15 @@
 """The messages that travel over MQTT and HTTP. The published schemas are generated from these."""
 
+import logging
 import re
+import unicodedata
 from collections.abc import Mapping
 from datetime import UTC, date, datetime
 from numbers import Real
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -14,6 +17,10 @@ from pydantic import (
     StrictBool,
     StrictInt,
     StrictStr,
+    ValidationError,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    field_validator,
     model_validator,
 )
 
@@ -24,6 +31,12 @@ MAX_SIGNALS = 32
 BATTERY_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,127}")
 SIGNAL_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_.-]{0,63}")
 THRESHOLDS = ("eol_ah", "eol_wh", "eol_percent")
+_PASSED_OVER_IF_UNFIT = (
+    *("kind", "rated_life", "rated_life_percent", "cost"),
+    *("warranty_years", "warranty_percent", "warranty_cycles"),
+)
+
+log = logging.getLogger(__name__)
 
 Unit = Literal["cycle", "day"]
 Kind = Literal["lab", "vehicle", "storage", "portable"]
@@ -58,6 +71,21 @@ def _as_utc(value: object) -> datetime:
         "must be a time from the years 1900 to 2999; "
         "send ISO 8601 such as 2026-01-31T12:00:00Z, or Unix seconds (not milliseconds, no quotes)"
     )
+
+
+def tidy_group(name: str) -> str:
+    """Without what nobody could see in it: spaces around a level, and empty levels."""
+    levels = unicodedata.normalize("NFC", name).replace("\u200b", "").split("/")
+    return "/".join(filter(None, (level.strip() for level in levels)))
+
+
+def _check_group(name: str) -> str:
+    tidy = tidy_group(name)
+    if not tidy:
+        raise ValueError("is blank; give a name such as north/rack1, or leave it out")
+    if not {".", ".."}.isdisjoint(tidy.split("/")):
+        raise ValueError("cannot be named . or .., at any level; give a name such as north/rack1")
+    return tidy
 
 
 def _check_signal_names(signals: object) -> object:
@@ -117,7 +145,9 @@ class SettingsChange(Message):
         None, description="End of life, in percent of the rating"
     )
     in_service: Time | None = Field(None, description="When days start to count")
-    group: Label | None = Field(None, description="The pack or site that it belongs to")
+    group: Annotated[Label, AfterValidator(_check_group)] | None = Field(
+        None, description="The pack or site that it belongs to; north/rack1 is part of north"
+    )
     age_offset: Annotated[Number, Field(ge=-MAX_AGE, le=MAX_AGE)] | None = Field(
         None, description="Added to ages that arrive from now on"
     )
@@ -155,7 +185,24 @@ class SettingsChange(Message):
         return self
 
 
-class Measurement(SettingsChange):
+class _Sent(SettingsChange):
+    """Senders were free to use the newer settings' names for something else."""
+
+    @field_validator(*_PASSED_OVER_IF_UNFIT, mode="wrap")
+    @classmethod
+    def _pass_over(cls, sent: Any, check: ValidatorFunctionWrapHandler, at: ValidationInfo) -> Any:
+        try:
+            return check(sent)
+        except ValidationError as error:
+            if at.context is None:
+                why = error.errors()[0]["msg"].removeprefix("Input ")
+                log.warning("%s is passed over: %.40r %s", at.field_name, sent, why)
+            else:  # The daemon collects them, to name the battery and to say it seldom.
+                at.context.setdefault(at.field_name, error)
+            return None
+
+
+class Measurement(_Sent):
     """One capacity reading: an age and a capacity, with any settings for the battery."""
 
     cycle: Age | None = Field(None, description="Age in cycles")
@@ -175,7 +222,7 @@ class Measurement(SettingsChange):
     signals: Signals | None = Field(None, description="Other named numbers known at this age")
 
 
-class Telemetry(SettingsChange):
+class Telemetry(_Sent):
     """One sample of a battery in use, with any settings for the battery."""
 
     time: Time = Field(description="When the sample was taken; UTC without a zone")

@@ -9,6 +9,7 @@ from fadecast.errors import FadecastError
 from fadecast.store.database import Database
 from fadecast.store.events import Events
 from fadecast.store.forecasts import Forecasts
+from fadecast.store.groups import Groups
 from fadecast.store.log import Log
 from fadecast.store.notes import Notes
 from fadecast.store.profiles import LearnedProfiles
@@ -47,6 +48,7 @@ class Store:
         self.log = Log(database)
         self.forecasts = Forecasts(database)
         self.events = Events(database)
+        self.groups = Groups(database)
         self.notes = Notes(database)
         self.profiles = LearnedProfiles(database)
         self.track_record = TrackRecord(database)
