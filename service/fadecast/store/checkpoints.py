@@ -1,4 +1,4 @@
-"""Moves SQLite's journal into its file on a thread, so that no commit has to stop and do it."""
+"""Moves SQLite's journal into its file on a thread, a little at a time and mostly while idle."""
 
 import threading
 from collections.abc import Iterator
@@ -33,10 +33,8 @@ def checkpointing(path: Path) -> Iterator[None]:
 
 def _checkpoint(database: Sqlite) -> None:
     """The journal starts over only after a pass during which nothing was added to it."""
-    database.run("PRAGMA checkpoint_fullfsync = ON")
     before = 0
     for _ in range(_MOST_PASSES):
-        [(_, _, moved)] = database.run("PRAGMA wal_checkpoint(PASSIVE)")
-        if moved <= before:
+        if (moved := database.checkpoint()) <= before:
             return
         before = moved

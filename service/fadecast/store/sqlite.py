@@ -2,8 +2,10 @@
 
 import json
 import sqlite3
+import threading
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from functools import cache
 from pathlib import Path
 from typing import ClassVar
 
@@ -14,6 +16,20 @@ _STREAMED_ROWS = 2000
 _JOURNAL_PAGES = 16_384  # A commit checkpoints only here, when `checkpointing` has fallen behind.
 
 
+def has_wal_reset_bug(version: tuple[int, int, int]) -> bool:
+    """Whether a checkpoint beside another connection's commit can lose commits.
+
+    See https://sqlite.org/wal.html#walresetbug. The mend was also brought to two older branches.
+    """
+    return version < {(3, 44): (3, 44, 6), (3, 50): (3, 50, 7)}.get(version[:2], (3, 51, 3))
+
+
+@cache
+def _turns_at(path: Path) -> threading.Lock:
+    """One process writes to a file, as its folder is locked, so a lock in memory will do."""
+    return threading.Lock()
+
+
 class Sqlite(Database):
     shared = False
     dialect: ClassVar = {"name": "TEXT", "bytes": "BLOB", "clustered": "WITHOUT ROWID"}
@@ -21,6 +37,10 @@ class Sqlite(Database):
     def __init__(self, path: Path) -> None:
         self.label = str(path)
         self._durable: bool | None = None
+        self._turn: AbstractContextManager[object] = nullcontext()
+        """Keeps writes and checkpoints apart, where they must be."""
+        if has_wal_reset_bug(sqlite3.sqlite_version_info):
+            self._turn = _turns_at(path.resolve())
         try:
             self._connection = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
         except sqlite3.Error as error:
@@ -57,8 +77,14 @@ class Sqlite(Database):
         if durable != self._durable:
             self.run(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
             self._durable = durable
-        with self._transaction("BEGIN IMMEDIATE"):
+        with self._turn, self._transaction("BEGIN IMMEDIATE"):
             yield
+
+    def checkpoint(self) -> int:
+        """Copies the journal into the file, and returns how many of its pages are there now."""
+        self.run("PRAGMA checkpoint_fullfsync = ON")
+        with self._turn:
+            return int(self.run("PRAGMA wal_checkpoint(PASSIVE)")[0][2])
 
     @contextmanager
     def reading(self) -> Iterator[None]:
