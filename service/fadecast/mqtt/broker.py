@@ -20,6 +20,19 @@ DEFAULT_PREFIX = "fadecast"
 
 _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 _DEFAULT_WEBSOCKET_PATH = "/mqtt"
+# OpenSSL's codes for a certificate of another name or address, and for an unknown signer.
+_OTHER_NAME, _UNKNOWN_SIGNER = (62, 64), (18, 19, 20, 21)
+
+
+class _TlsContext(ssl.SSLContext):
+    """Checks the certificate against `name`, if set. paho only ever asks for the host."""
+
+    name: str | None = None
+
+    def wrap_socket(self, *arguments: Any, **options: Any) -> ssl.SSLSocket:
+        if self.name:
+            options["server_hostname"] = self.name
+        return super().wrap_socket(*arguments, **options)
 
 
 @dataclass(frozen=True)
@@ -34,6 +47,8 @@ class Broker:
     key_file: Path | None = None
     websocket_path: str | None = field(default=None, repr=False)
     """With its query, which may hold a token. None for MQTT straight over TCP."""
+    tls_name: str | None = None
+    """The name in the broker's certificate, where that is not `host`."""
 
     @classmethod
     def from_url(cls, url: str, **access: Any) -> "Broker":
@@ -69,7 +84,8 @@ class Broker:
         password = setting("password")
         if password is None and (password_file := setting("password_file")):
             password = read_text(Path(password_file)).strip()
-        return cls.from_url(url, username=setting("username"), password=password, **files)
+        names = {name: setting(name) for name in ("username", "tls_name")}
+        return cls.from_url(url, password=password, **names, **files)
 
     @property
     def url(self) -> str:
@@ -90,7 +106,7 @@ class Broker:
             client.username_pw_set(self.username, self.password)
         if self.tls:
             client.tls_set_context(self._tls_context())
-        elif self.ca_file or self.cert_file:
+        elif self.ca_file or self.cert_file or self.tls_name:
             raise FadecastError(
                 f"certificates are set, but {self.url} has no TLS; use mqtts:// or wss://"
             )
@@ -99,11 +115,13 @@ class Broker:
     def unreachable(self, cause: object) -> FadecastError:
         if isinstance(cause, WebsocketConnectionError):
             cause = "it does not speak WebSocket at that port and path, or it wants TLS"
+        mend = "check that it runs, its address, and the FADECAST_BROKER_* settings"
+        if (code := getattr(cause, "verify_code", None)) in _OTHER_NAME:
+            mend = "set FADECAST_BROKER_TLS_NAME to the name in its certificate"
+        elif code in _UNKNOWN_SIGNER:
+            mend = "set FADECAST_BROKER_CA_FILE to its CA's certificate, or its own if self-signed"
         cause = getattr(cause, "strerror", None) or cause
-        return FadecastError(
-            f"cannot connect to the broker at {self.url} ({cause}); "
-            "check that it runs, its address, and the FADECAST_BROKER_* settings"
-        )
+        return FadecastError(f"cannot connect to the broker at {self.url} ({cause}); {mend}")
 
     def _prepare_socket(self, _client: Client, _userdata: object, sock: Any) -> None:
         # Nagle's algorithm would hold each small packet for tens of milliseconds.
@@ -112,8 +130,16 @@ class Broker:
             _finish_partial_writes(sock)
 
     def _tls_context(self) -> ssl.SSLContext:
+        # This verifies the chain and the name. Since Python 3.13 the default context also demands
+        # extensions that certificates made as `man mosquitto-tls` says do not have.
+        context = _TlsContext(ssl.PROTOCOL_TLS_CLIENT)
+        context.name = self.tls_name
+        context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
         try:
-            context = ssl.create_default_context(cafile=self.ca_file)
+            if self.ca_file:
+                context.load_verify_locations(self.ca_file)
+            else:
+                context.load_default_certs()
             if self.cert_file:
                 # Without a password, OpenSSL would prompt for that of an encrypted key.
                 context.load_cert_chain(self.cert_file, self.key_file, password="")
