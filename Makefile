@@ -1,7 +1,9 @@
 # `make demo` and `make test` need only Python 3.11 or newer. They install into .venv.
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --only-binary numba,llvmlite,numpy,scipy
+# The tested versions have no wheels for an Intel Mac, or for a Python that is newer than they are.
+INSTALL = $(PIP) -c constraints.txt -e $(1) || { echo "Trying versions other than the tested ones"; $(PIP) -e $(1); }
 
 .PHONY: demo test lint bench soak accuracy profiles
 
@@ -35,9 +37,9 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
-	$(INSTALL) .
+	$(call INSTALL,.)
 	@touch $@
 
 .venv/installed-%: pyproject.toml constraints.txt | $(BIN)/pip
-	$(INSTALL) '.[$*]'
+	$(call INSTALL,'.[$*]')
 	@touch $@

@@ -169,6 +169,8 @@ _VERSION_3 = [
         imported_until FLOAT8
     ) {clustered}""",
     "CREATE INDEX noticed_ageing_fast ON noticed (battery) WHERE ageing_fast = 1",
+    # Narrow, so that the devices are counted without reading their notes.
+    "CREATE INDEX notes_of_devices ON notes (key) WHERE key >= 'device:' AND key < 'device;'",
 ]
 
 MIGRATIONS = {1: _VERSION_1, 2: _VERSION_2, 3: _VERSION_3}

@@ -62,6 +62,12 @@ def _check_store(url: SecretStr) -> SecretStr:
     return url
 
 
+def _check_tls_name(name: str) -> str:
+    if not re.fullmatch(r"[\w:][\w.:-]{0,252}", name):
+        raise ValueError("must be the name in the broker's certificate, such as venus.local")
+    return name
+
+
 def _check_prefix(prefix: str) -> str:
     if len(prefix) > 200 or not _PREFIX.fullmatch(prefix):
         raise ValueError("must be topic levels without wildcards or spaces, such as site/fadecast")
@@ -125,6 +131,7 @@ class DaemonSettings(_StoreSettings):
     broker_ca_file: Path | None = None
     broker_cert_file: Path | None = None
     broker_key_file: Path | None = None
+    broker_tls_name: Annotated[str, AfterValidator(_check_tls_name)] | None = None
 
     http: _Address = Address("127.0.0.1", 8080)
     http_token: SecretStr | None = None
@@ -165,7 +172,7 @@ class DaemonSettings(_StoreSettings):
             )
         if self.broker_key_file and not self.broker_cert_file:
             raise ConflictError("broker_key_file", "has no certificate; set broker_cert_file too")
-        for key in ("broker_ca_file", "broker_cert_file"):
+        for key in ("broker_ca_file", "broker_cert_file", "broker_tls_name"):
             if getattr(self, key) and not (self.broker and Broker.from_url(self.broker).tls):
                 raise ConflictError(key, "needs a broker with TLS; give --broker mqtts://HOST:PORT")
         listeners = [("http", self.http_token, "FADECAST_HTTP_TOKEN")]
@@ -204,6 +211,7 @@ class DaemonSettings(_StoreSettings):
             ca_file=self.broker_ca_file,
             cert_file=self.broker_cert_file,
             key_file=self.broker_key_file,
+            tls_name=self.broker_tls_name,
         )
 
 
