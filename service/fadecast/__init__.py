@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from fadecast.engine.forecaster import Forecaster
+    from fadecast.outlook.forecaster import Forecaster
     from fadecast.engine.profile import Profile
     from fadecast.errors import FadecastError
     from fadecast.messages import Forecast, Measurement
@@ -19,7 +19,7 @@ __all__ = ["FadecastError", "Forecast", "Forecaster", "Measurement", "Profile", 
 _HOMES = {
     "FadecastError": "errors",
     "Forecast": "messages",
-    "Forecaster": "engine.forecaster",
+    "Forecaster": "outlook.forecaster",
     "Measurement": "messages",
     "Profile": "engine.profile",
     "subscribe": "mqtt.client",

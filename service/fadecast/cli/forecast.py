@@ -1,6 +1,8 @@
 """`fadecast forecast`"""
 
+import json
 import logging
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -14,12 +16,17 @@ from fadecast.errors import FadecastError, RejectedError
 if TYPE_CHECKING:
     from fadecast.engine.forecaster import Forecaster
     from fadecast.messages import Forecast
+    from fadecast.outlook.what_if import WhatIf
     from fadecast_replay.reading import Recording
 
 _MOST_PLOTTED = 12
 _PLOT_FORMATS = (".png", ".svg", ".pdf")
 
 log = logging.getLogger(__name__)
+
+
+def _condition(metavar: str, meaning: str) -> Any:
+    return typer.Option(metavar=metavar, help=meaning)
 
 
 @reads_paths
@@ -40,25 +47,41 @@ def command(
         Path | None,
         typer.Option(metavar="FILE.png", help="Draw the history, the fan and the RUL density."),
     ] = None,
-) -> None:
+    temperature_c: Annotated[
+        float | None, _condition("DEGREES", "What if it were kept this warm from now on.")
+    ] = None,
+    soc_percent: Annotated[
+        float | None, _condition("PERCENT", "What if it were kept this full, on average.")
+    ] = None,
+    now_temperature_c: Annotated[
+        float | None, _condition("DEGREES", "How warm it is today. Default: its temperature_c.")
+    ] = None,
+    now_soc_percent: Annotated[
+        float | None, _condition("PERCENT", "How full it is today. Default: its mean_soc_percent.")
+    ] = None,
+) -> int:
     """Forecast from files with the daemon's engine, without a broker."""
     from fadecast.engine.forecaster import Forecaster
     from fadecast.engine.profile import Profile
+    from fadecast.outlook.what_if import SIGNALS, WhatIf
 
+    what_if = WhatIf(temperature_c, soc_percent, now_temperature_c, now_soc_percent)
+    _check(what_if, every)
     if plot is not None:
         options.check_output(plot, inputs.paths)
         if plot.suffix.lower() not in _PLOT_FORMATS:
             raise FadecastError(f"cannot draw {plot}; end its name in .png, .svg or .pdf")
     loaded = Profile.load(profile)
     ratings.check_threshold(inputs.settings, loaded)
-    recordings = inputs.read(loaded.unit, loaded.signals)
+    signals = dict.fromkeys([*loaded.signals, *(SIGNALS if what_if.asked else ())])
+    recordings = inputs.read(loaded.unit, list(signals))
     ratings.check_profile(recordings, inputs.settings, loaded)
     dated = any(m.time or m.in_service for each in recordings for m in each.measurements)
     layout = table.Layout(max(len(each.battery) for each in recordings), dated)
     settings = options.settings_from(
         profile=loaded.name, warn_within=warn_within, **inputs.settings
     )
-    headed = as_json
+    headed, answered = as_json, True
     plotted: list[Forecaster] = []
     for recording in recordings:
         forecaster = Forecaster(loaded, recording.battery)
@@ -66,11 +89,57 @@ def command(
             if not headed:
                 print(layout.heading())
                 headed = True
-            print(forecast.model_dump_json() if as_json else layout.row(forecast))
+            if what_if.asked:
+                answered &= _print_what_if(forecaster, forecast, what_if, layout, as_json)
+            else:
+                print(forecast.model_dump_json() if as_json else layout.row(forecast))
         if plot is not None and len(plotted) < _MOST_PLOTTED:
             plotted.append(forecaster)
     if plot is not None:
         _draw(plotted, len(recordings), plot)
+    return 0 if answered else 2
+
+
+def _check(what_if: "WhatIf", every: bool) -> None:
+    try:
+        what_if.check()
+    except FadecastError as error:
+        raise FadecastError(_with_flags(error, what_if)) from None
+    if not what_if.asked and any(each is not None for each in what_if):
+        raise FadecastError("nothing is to change; give --temperature-c or --soc-percent too")
+    if what_if.asked and every:
+        raise FadecastError("a what-if starts from the last reading; leave out --every")
+
+
+def _with_flags(error: FadecastError, what_if: "WhatIf") -> str:
+    names = rf"\b({'|'.join(what_if._fields)})\b"
+    return re.sub(names, lambda found: ratings.flag(found[0]), str(error))
+
+
+def _print_what_if(
+    forecaster: "Forecaster",
+    forecast: "Forecast",
+    what_if: "WhatIf",
+    layout: table.Layout,
+    as_json: bool,
+) -> bool:
+    """Prints the forecast as it is, with the answer. One refusal does not stop the others."""
+    from fadecast.outlook.forecaster import life_of
+    from fadecast.outlook.what_if import QuestionError
+
+    try:
+        life = life_of(forecaster, what_if)
+    except QuestionError as error:
+        life = None
+        log.error("%s: %s", forecast.battery, _with_flags(error, what_if))
+    if as_json:
+        answer = {"what_if": life and life.model_dump(mode="json")}
+        print(json.dumps(forecast.model_dump(mode="json") | answer, separators=(",", ":")))
+    else:
+        print(layout.row(forecast))
+        if life:
+            print(layout.what_if_row(forecast, life))
+    return life is not None
 
 
 def _forecasts(

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from fadecast.messages import Forecast
+    from fadecast.outlook.answers import Life
 
 
 def amount(value: float) -> str:
@@ -25,22 +26,17 @@ class Layout(NamedTuple):
         return self._line("battery", "age", "health", "RUL", "5% to 95%", "ends about", "status")
 
     def row(self, forecast: "Forecast") -> str:
-        rul = forecast.rul
-        low, middle, high = (
-            f">{amount(forecast.horizon)}" if each is None else amount(each)
-            for each in (rul.p05, rul.p50, rul.p95)
-        )
-        ended = forecast.status == "end_of_life"
-        date = None if ended or forecast.eol_time is None else forecast.eol_time.p50
         return self._line(
             forecast.battery,
             f"{amount(forecast.age)} {forecast.unit}{'' if forecast.age == 1 else 's'}",
             f"{forecast.soh_percent:.1f}%",
-            middle,
-            "-" if ended or rul.p05 is None else f"{low} to {high}",
-            "-" if date is None else f"{date:%Y-%m-%d}",
+            *_life(forecast, forecast.status == "end_of_life"),
             ", ".join([forecast.status, *forecast.flags]),
         )
+
+    def what_if_row(self, forecast: "Forecast", life: "Life") -> str:
+        cells = _life(life, forecast.status == "end_of_life")
+        return self._line("", "what if", "", *cells, life.summary or "")
 
     def _line(self, *cells: str) -> str:
         name, age, health, rul, interval, date, status = cells
@@ -48,6 +44,17 @@ class Layout(NamedTuple):
         line += f"{interval:>13}  {f'{date:<10}  ' if self.dated else ''}{status}"
         # Anyone on the broker may publish a forecast; it must not send escape codes to a terminal.
         return line if line.isprintable() else "".join(c if c.isprintable() else "?" for c in line)
+
+
+def _life(life: "Forecast | Life", ended: bool) -> tuple[str, str, str]:
+    """The median, the range and the date."""
+    low, middle, high = (
+        f">{amount(life.horizon)}" if each is None else amount(each)
+        for each in (life.rul.p05, life.rul.p50, life.rul.p95)
+    )
+    date = None if ended or life.eol_time is None else life.eol_time.p50
+    interval = "-" if ended or life.rul.p05 is None else f"{low} to {high}"
+    return middle, interval, "-" if date is None else f"{date:%Y-%m-%d}"
 
 
 def lines(forecasts: "Sequence[Forecast]") -> list[str]:
