@@ -1,61 +1,115 @@
-import { get, reasonOf } from "../api.js";
+import { Refusal, get, reasonOf } from "../api.js";
 import { h } from "../dom.js";
 import { field, note, panel } from "../parts.js";
-import { chance, date, likely, range } from "../words.js";
+import { chance, date, likely, number, range } from "../words.js";
 
 const YEAR_MS = 365 * 86_400_000;
-const NUMBER = { type: "number", step: "any", min: 0 };
+const RETRY_MS = 2000;
+const LABELS = {
+  by: "By the date",
+  eol_percent: "If life ends at, %",
+  cycles_per_day: "If cycles a day were",
+  temperature_c: "If kept at, °C",
+  soc_percent: "If average charge were, %",
+  now_temperature_c: "Temperature today, °C",
+  now_soc_percent: "Average charge today, %",
+};
 
-/** Asks for the chance of ending before a date, and what another threshold or pace would do. */
+const numberField = (name, placeholder, label = LABELS[name]) => field(label, { name, placeholder, type: "number", step: "any" });
+
+/** Asks for the chance of ending before a date, and what another threshold, use or way of keeping would do. */
 export function riskPanel(app, path) {
-  let question, answer, problem, suggested;
+  const address = location.hash;
+  let question, answer, supposed, problem, suggested, retry;
+  let touched = false;
+  let round = 0;
 
   async function askAgain(forecast) {
-    if (!question && forecast?.eol_time) {
+    if (!touched && !question && forecast?.eol_time) {
       suggested = new Date(Date.now() + YEAR_MS).toISOString().slice(0, 10);
       question = { by: suggested };
     }
-    if (!question) return;
-    const asked = question;
-    const outcome = await get(`${path}/risk`, asked).then((risk) => [risk, null], (error) => [null, reasonOf(error)]);
-    if (asked !== question) return;
-    [answer, problem] = outcome;
+    clearTimeout(retry);
+    if (!question || location.hash !== address) return;
+    const own = ++round;
+    const outcome = await answerTo(question).catch((error) => ({ error }));
+    if (own !== round) return;
+    ({ answer, supposed, error: problem } = outcome);
+    if (problem && !(problem instanceof Refusal && problem.status < 500)) retry = setTimeout(askAgain, RETRY_MS);
     app.draw();
+  }
+
+  async function answerTo({ by, within, eol_percent, ...kept }) {
+    // With no date and no span, the rest of the answer still stands.
+    const risk = await get(`${path}/risk`, { by, within: within || (by ? "" : 0), eol_percent, ...kept });
+    return { answer: risk, supposed: risk.pace && await get(`${path}/curve`, kept) };
+  }
+
+  function forget() {
+    touched = true;
+    round += 1;
+    question = answer = supposed = problem = null;
   }
 
   function submit(event) {
     event.preventDefault();
-    question = Object.fromEntries(new FormData(event.target));
+    const asked = Object.fromEntries(new FormData(event.target));
+    if (JSON.stringify(asked) !== JSON.stringify(question)) forget();
+    question = asked;
     askAgain();
   }
 
-  function clearOther({ target }) {
+  function edit({ target }) {
     const other = { by: "within", within: "by" }[target.name];
     if (other) target.form.elements[other].value = "";
+    forget();
+    app.draw();
   }
 
-  function outcome() {
-    if (problem) return h("p", { class: "problem" }, problem);
-    if (!answer) return note("Give a date, such as the end of a warranty, or a span of age.");
+  function outcome(unit) {
+    if (problem) return h("p", { class: "problem" }, capitalised(reasonOf(problem, { ...LABELS, within: withinLabel(unit) })));
+    if (!answer) return note("Give a date, a span of age or another way to keep it, and press Work out.");
     const end = answer.eol_time?.p50 ? `, to ${date(answer.eol_time.p50)}` : "";
     return [
-      h("strong", {}, `${answer.beyond_horizon && answer.p >= 0.01 && answer.p <= 0.99 ? "at least " : ""}${chance(answer.p)}`),
-      " chance that life has ended by then",
+      answer.summary && h("p", { class: "gain" }, answer.summary),
+      (question.by || question.within) && [
+        h("strong", {}, `${answer.beyond_horizon && answer.p >= 0.01 && answer.p <= 0.99 ? "at least " : ""}${chance(answer.p)}`),
+        " chance that life has ended by then",
+      ],
       note(answer.rul.p95 === 0
         ? "Its health is below that threshold already."
         : `Remaining life: ${likely(answer)} (${range(answer.rul)})${end}`),
+      answer.now && note(basis(answer.now)),
     ];
   }
 
   const view = ({ unit }, curve) =>
     panel("Risk and what if", null,
-      h("form", { class: "question", onsubmit: submit, oninput: clearOther },
-        field("By the date", { name: "by", type: "date", value: suggested }),
-        field(`Or within, ${unit}s`, { name: "within", ...NUMBER }),
-        field("If life ends at, %", { name: "eol_percent", placeholder: curve.eol_percent, ...NUMBER }),
-        unit === "cycle" && field("If cycles a day were", { name: "cycles_per_day", placeholder: "as now", ...NUMBER }),
+      h("form", { class: "question", onsubmit: submit, oninput: edit },
+        field(LABELS.by, { name: "by", type: "date", value: suggested }),
+        numberField("within", null, withinLabel(unit)),
+        numberField("eol_percent", curve.eol_percent),
+        unit === "cycle" ? numberField("cycles_per_day", "as now") : h("span", {}),
+        numberField("temperature_c", "as now"),
+        numberField("soc_percent", "as now"),
+        numberField("now_temperature_c", "from its readings"),
+        numberField("now_soc_percent", "from its readings"),
         h("button", { class: "primary" }, "Work out"),
-        h("output", {}, outcome())));
+        h("output", {}, outcome(unit))));
 
-  return { view, askAgain };
+  /** `whatIf()` is the curve under the question's conditions, if it names any. */
+  return { view, askAgain, whatIf: () => supposed };
+}
+
+const withinLabel = (unit) => `Or within, ${unit}s`;
+const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+function basis({ temperature_c, soc_percent, cycles_per_day }) {
+  const use = cycles_per_day === null ? "use unknown" : `${cycles_per_day.toLocaleString(undefined, { maximumSignificantDigits: 2 })} full cycles a day`;
+  const today = [
+    temperature_c !== null && `${number(temperature_c, 1)} °C`,
+    soc_percent !== null && `${number(soc_percent)}% full`,
+    cycles_per_day === 0 ? "in storage" : use,
+  ];
+  return `Today: ${today.filter(Boolean).join(", ")}. This rests on laboratory cells, and was not checked on batteries in use.`;
 }
