@@ -27,6 +27,7 @@ from fadecast.web.routes import (
     fleet,
     health,
     imports,
+    outlook,
     profiles,
     telemetry,
     track_record,
@@ -55,7 +56,7 @@ def application(
     app.state.uploads = asyncio.Semaphore(1)
     app.state.upload_reader = upload_reader
     explain_errors(app)
-    for routes in (batteries, exports, fleet, imports, profiles, telemetry, track_record):
+    for routes in (batteries, exports, fleet, imports, outlook, profiles, telemetry, track_record):
         app.include_router(routes.router, prefix="/api/v1", responses=RESPONSES)
     app.include_router(health.router)
     _add_documents(app, settings)

@@ -55,11 +55,12 @@ export function capacityChart(app, choose) {
     };
   }
 
-  function view(forecast, readings, curve) {
+  /** `supposed` is a second curve, under a what-if. */
+  function view(forecast, readings, curve, supposed) {
     const frame = frameOf("capacity", innerWidth < 640 ? 260 : 340);
     const [low, high] = healthRange(readings, curve, zoomed);
     const first = readings[0]?.age ?? 0;
-    const last = zoomed ? forecast.age + Math.max(0.1 * (forecast.age - first), 1) : curve.age.at(-1);
+    const last = zoomed ? forecast.age + Math.max(0.1 * (forecast.age - first), 1) : Math.max(curve.age.at(-1), supposed?.age.at(-1) ?? 0);
     const x = scale(first, last, frame.left + 6, frame.right);
     const y = scale(low, high, frame.bottom, frame.top);
     // A wild reading sits on the edge, so that it does not squash all the others.
@@ -71,6 +72,7 @@ export function capacityChart(app, choose) {
       yAxis(frame, y, (value) => `${number(value, 1)}%`),
       xAxis(frame, x, (value) => number(value, 2), `Age in ${forecast.unit}s`),
       fan(frame, curve, x, y),
+      supposed && svg("g", { class: "supposed", "data-key": "supposed" }, fan(frame, supposed, x, y)),
       frame.top <= limit && limit <= frame.bottom && svg("g", { "data-key": "threshold" },
         rule(frame.left, limit, frame.right, limit, "threshold"),
         text(frame.left + 4, limit - 6, "start", `End of life, ${number(curve.eol_percent, 1)}%`, "threshold-label")),
@@ -80,10 +82,11 @@ export function capacityChart(app, choose) {
       readings[pointed] && readout(frame, readings[pointed], spots[pointed], forecast.unit));
   }
 
-  const legend = (readings) =>
+  const legend = (readings, supposed) =>
     h("ul", { class: "legend" }, Object.entries(LEGEND)
       .filter(([kind]) => kind !== "whisker" || readings.some(isUnsure))
-      .map(([kind, label]) => h("li", { class: kind }, label)));
+      .map(([kind, label]) => h("li", { class: kind }, label)),
+    supposed && h("li", { class: "supposed" }, "What if"));
 
   function toggleZoom() {
     zoomed = !zoomed;

@@ -50,7 +50,7 @@ export function batteryPage(app, id) {
     advice(forecast, settings, fault),
     figures(forecast, settings, curve),
     panel("Health and forecast", capacity.zoomButton(),
-      capacity.view(forecast, plotted, curve), capacity.legend(plotted), unplotted(history.items.length - plotted.length)),
+      capacity.view(forecast, plotted, curve, risk.whatIf()), capacity.legend(plotted, risk.whatIf()), unplotted(history.items.length - plotted.length)),
     h("div", { class: "pair" },
       panel("When life ends", null, densityChart(forecast)),
       risk.view(forecast, curve)),
