@@ -1,15 +1,27 @@
 """What follows from the log: forecasts, snapshots of filters, and how far each is published."""
 
+import math
 import time
 from collections.abc import Sequence
 
+from fadecast.engine.intake.readings import SECONDS_A_DAY
 from fadecast.messages import Forecast
+from fadecast.store import events, groups
 from fadecast.store.database import Database, Row
 from fadecast.store.lives import pack_life
-from fadecast.store.records import Calendar, Listed, Page, Query, Snapshot, Sort
+from fadecast.store.records import (
+    STATUS_EVEN_IF_RETIRED,
+    Calendar,
+    Listed,
+    Page,
+    Query,
+    Snapshot,
+    Sort,
+)
 
-_MOST_URGENT_FIRST = ("end_of_life", "warning", "ok", "learning")
+_STATUSES = ("end_of_life", "warning", "ok", "learning")
 _BEYOND_ANY_HORIZON = 1e11
+_SOON_DAYS = 365.0
 _MORE_THAN_ANY_FLEET = 1 << 40
 REMOVAL_REPEATED_FOR_S = 86_400
 _SORT_COLUMNS: dict[Sort, str] = {
@@ -19,6 +31,8 @@ _SORT_COLUMNS: dict[Sort, str] = {
     "last_seen": "seen_at",
     "rul": "rul",
     "age": "age",
+    "p_warranty_claim": "p_warranty_claim",
+    "warranty": "p_warranty_claim",
 }
 
 
@@ -36,12 +50,13 @@ class Forecasts:
         )
         self._database.run_each(
             "UPDATE batteries SET forecast_revision = ?, urgency = ?, "
-            "soh_percent = ?, rul = ?, age = ?, life = ? WHERE name = ?",
+            "soh_percent = ?, rul = ?, age = ?, life = ?, p_warranty_claim = ? WHERE name = ?",
             [_summary(forecast, calendar) for forecast, _, calendar in forecasts],
         )
         # Apart, since setting a status rewrites five indexes even if it stays the same.
         self._database.run_each(
-            "UPDATE batteries SET status = ? WHERE name = ? AND (status IS NULL OR status <> ?)",
+            "UPDATE batteries SET status = ? WHERE name = ? AND (status IS NULL OR status <> ?) "
+            "AND retired_from IS NULL",
             [(f.status, f.battery, f.status) for f, _, _ in forecasts],
         )
 
@@ -89,7 +104,8 @@ class Forecasts:
     def retained(self, after: str, most: int) -> list[str]:
         """Batteries whose retained forecast a broker may have lost, or brought back."""
         recently = time.time() - REMOVAL_REPEATED_FOR_S
-        return self._names("(readings > 0 OR seen_at > ?)", after, most, recently)
+        condition = "(readings > 0 OR seen_at > ?) AND retired_from IS NULL"
+        return self._names(condition, after, most, recently)
 
     def page(self, query: Query) -> Page:
         with self._database.reading():
@@ -100,6 +116,8 @@ class Forecasts:
         direction = "DESC" if query.descending else "ASC"
         columns = dict.fromkeys([_SORT_COLUMNS[query.sort], "name"])
         order = ", ".join(f"{column} {direction}" for column in columns)
+        if "p_warranty_claim" in columns:
+            order = f"p_warranty_claim IS NULL, {order}"
         rows = self._database.run(
             f"SELECT name FROM batteries WHERE {where} ORDER BY {order} LIMIT ? OFFSET ?",
             *values,
@@ -116,9 +134,12 @@ class Forecasts:
             f"FROM batteries JOIN forecasts ON battery = name WHERE name {among}",
             value,
         )
+        fast = events.Events(self._database).ageing_fast(names)
         found = {
-            name: Listed(name, group, seen_at, content, None if now is None else (now, seconds))
-            for name, group, seen_at, content, now, seconds in rows
+            name: Listed(
+                name, group, seen_at, text, None if now is None else (now, seconds), name in fast
+            )
+            for name, group, seen_at, text, now, seconds in rows
         }
         return [found[name] for name in names if name in found]
 
@@ -127,37 +148,59 @@ class Forecasts:
         sql = f"SELECT count(*) FROM batteries WHERE {where}"
         return int(self._database.run(sql, *values)[0][0])
 
-    def count_by_status(self) -> dict[str, int]:
-        sql = "SELECT status, count(*) FROM batteries WHERE status IS NOT NULL GROUP BY status"
-        return dict.fromkeys(_MOST_URGENT_FIRST, 0) | dict(self._database.run(sql))
+    def count_by_status(self, query: Query | None = None) -> dict[str, int]:
+        where, values = _conditions(query or Query())
+        sql = f"SELECT status, count(*) FROM batteries WHERE {where} GROUP BY status"
+        return dict.fromkeys(_STATUSES, 0) | dict(self._database.run(sql, *values))
 
     def count_by_group(self) -> dict[str, dict[str, int]]:
-        groups: dict[str, dict[str, int]] = {}
+        counts: dict[str, dict[str, int]] = {}
         for group, status, count in self._database.run(
             "SELECT group_name, status, count(*) FROM batteries "
             "WHERE group_name IS NOT NULL AND status IS NOT NULL "
             "GROUP BY group_name, status ORDER BY group_name"
         ):
-            groups.setdefault(group, {})[status] = count
-        return groups
+            counts.setdefault(group, {})[status] = count
+        return counts
 
     def _names(self, condition: str, after: str, most: int, *values: object) -> list[str]:
         sql = f"SELECT name FROM batteries WHERE {condition} AND name > ? ORDER BY name LIMIT ?"
         return [name for (name,) in self._database.run(sql, *values, after, most)]
 
 
+def urgency_of(forecast: Forecast, calendar: Calendar | None) -> float:
+    """Lowest for the most urgent: those that ended, and then by the chance of ending soon.
+
+    That chance is E[exp(-T / a year)], for the remaining life T. It is given as the days left to
+    a battery whose end is certain and as urgent. A cycle at an unknown pace counts as a day.
+    """
+    days = calendar[1] / SECONDS_A_DAY if calendar else 1.0
+    if forecast.status == "end_of_life":
+        since = 0.0 if forecast.ended_age is None else forecast.age - forecast.ended_age
+        return -1 - since * days + forecast.soh_percent / 1000  # Health only breaks a tie.
+    spans, chances = [*forecast.cdf.rul, forecast.horizon], [*forecast.cdf.p, 1.0]
+    parts = [
+        ((earlier + span) / 2 * days, chance - before)
+        for earlier, span, before, chance in zip(
+            [spans[0], *spans], spans, [0.0, *chances], chances, strict=False
+        )
+        if chance > before
+    ]
+    first = parts[0][0]  # Taken out of the sum, which could else round to zero.
+    soon = sum(share * math.exp((first - left) / _SOON_DAYS) for left, share in parts)
+    return first - _SOON_DAYS * math.log(soon)
+
+
 def _summary(forecast: Forecast, calendar: Calendar | None) -> Row:
-    soonest, likely = (
-        _BEYOND_ANY_HORIZON if rul is None else rul for rul in (forecast.rul.p05, forecast.rul.p50)
-    )
-    urgency = _MOST_URGENT_FIRST.index(forecast.status) * 2 * _BEYOND_ANY_HORIZON + soonest
-    figures = (urgency, forecast.soh_percent, likely, forecast.age, pack_life(forecast, calendar))
-    return (forecast.revision, *figures, forecast.battery)
+    likely = _BEYOND_ANY_HORIZON if forecast.rul.p50 is None else forecast.rul.p50
+    figures = (urgency_of(forecast, calendar), forecast.soh_percent, likely, forecast.age)
+    life, claim = pack_life(forecast, calendar), forecast.p_warranty_claim
+    return (forecast.revision, *figures, life, claim, forecast.battery)
 
 
 def _conditions(query: Query) -> tuple[str, list[object]]:
     asked: dict[str, object] = {
-        "status = ?": query.status,
+        f"{STATUS_EVEN_IF_RETIRED if query.retired else 'status'} = ?": query.status,
         "group_name = ?": query.group,
         "profile = ?": query.profile,
         "seen_at < ?": query.seen_before,
@@ -165,9 +208,16 @@ def _conditions(query: Query) -> tuple[str, list[object]]:
         "lower(name) LIKE ? ESCAPE '!'": _pattern(query.search) if query.search else None,
     }
     given = {sql: value for sql, value in asked.items() if value is not None}
-    if any(isinstance(value, str) and "\0" in value for value in given.values()):
+    listed = "retired_from IS NOT NULL AND readings > 0" if query.retired else "status IS NOT NULL"
+    conditions, values = [listed, *given], list(given.values())
+    if query.under is not None:
+        condition, more = groups.under(query.under)
+        conditions, values = [*conditions, condition], values + more
+    if query.ageing_fast is not None:
+        conditions.append(f"{'' if query.ageing_fast else 'NOT '}({events.AGEING_FAST})")
+    if any(isinstance(value, str) and "\0" in value for value in values):
         return "1 = 0", []  # Nothing stored holds a NUL, and PostgreSQL refuses to look for one.
-    return " AND ".join(["status IS NOT NULL", *given]), list(given.values())
+    return " AND ".join(conditions), values
 
 
 def _pattern(search: str) -> str:

@@ -4,10 +4,11 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from fadecast.messages import THRESHOLDS
+from fadecast.messages import THRESHOLDS, Unit
 from fadecast.store.database import Database
 
 _ALTERNATIVES = (THRESHOLDS, ("rated_ah", "rated_wh"))
+_IN_SERVICE = "entries > 0 AND (readings > 0 OR replacement IS NOT NULL) AND retired_from IS NULL"
 
 
 def under(group: str) -> tuple[str, list[object]]:
@@ -59,12 +60,20 @@ class Groups:
     def members(self, group: str) -> list[str]:
         """Those in service, also of the groups that are part of it."""
         condition, values = under(group)
-        rows = self._database.run(
-            f"SELECT name FROM batteries WHERE {condition} AND entries > 0 AND retired_from IS NULL"
-            " AND (readings > 0 OR replacement IS NOT NULL) ORDER BY name",
-            *values,
+        sql = f"SELECT name FROM batteries WHERE {condition} AND {_IN_SERVICE} ORDER BY name"
+        return [name for (name,) in self._database.run(sql, *values)]
+
+    def count_by_unit(self, group: str) -> dict[Unit, int]:
+        """Of its `members`."""
+        condition, values = under(group)
+        return dict(
+            self._database.run(
+                "SELECT CASE WHEN settings LIKE ? THEN 'day' ELSE 'cycle' END, count(*) "
+                f"FROM batteries WHERE {condition} AND {_IN_SERVICE} GROUP BY 1",
+                '%"unit":"day"%',
+                *values,
+            )
         )
-        return [name for (name,) in rows]
 
     def _settings(self, groups: list[str]) -> dict[str, dict[str, Any]]:
         among, value = self._database.among(groups)

@@ -1,7 +1,7 @@
 """The truth: each battery's head, and the log of its measurements, corrections and deletions."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import fields
 from functools import lru_cache
 
 from pydantic_core import from_json, to_json
@@ -10,24 +10,32 @@ from fadecast.engine.intake.readings import Reading, Settings, Slot
 from fadecast.messages import Charge
 from fadecast.store import schema
 from fadecast.store.database import Database, Row
+from fadecast.store.events import Events
 from fadecast.store.notes import Notes
-from fadecast.store.records import BELOW_EVERY_SLOT, Entry, Head
+from fadecast.store.records import BELOW_EVERY_SLOT, Entry, Head, Replacement
 
 _STANDING = (
     "revision, entries, readings, top_clocked, top_slot, newest_age, newest_time, shifted, "
-    "seen_at, set_at"
+    "seen_at, set_at, carried, restarted, replacement, retired_from"
 )
 _SET_STANDING = ", ".join(f"{column} = ?" for column in _STANDING.split(", "))
+_SETTINGS = "settings, more_settings, later_settings"
 _HEAD = (
-    f"name, settings, more_settings, {_STANDING}, "
+    f"name, {_SETTINGS}, {_STANDING}, "
     "forecast_revision, published_revision, published_status, quiet_revision, age"
 )
 _READING = "age, capacity_ah, soh_percent, time, clocked, rest_s, charge, more"
 # A field that `Reading` or `Settings` gains is stored as JSON, with no change here.
 _READING_COLUMNS = 7
 _MORE_FIELDS = Reading._fields[_READING_COLUMNS:]
+# The releases that wrote versions 1 and 2 of the store fail on a setting that they do not know,
+# so theirs keep a column each. All others share the third, where unknown ones are passed over.
 _FIRST_SETTINGS = {"profile", "unit", "rated_ah", "eol_ah", "eol_percent", "in_service", "group"}
 _FIRST_SETTINGS |= {"age_offset", "warn_within"}
+_MORE_SETTINGS = {"rated_wh", "eol_wh", "soc_is_counted", "full_v", "empty_v", "measure"}
+_MORE_SETTINGS |= {"profile_version", "replaced_profile"}
+_ALL_SETTINGS = [each.name for each in fields(Settings)]
+_LATER_SETTINGS = set(_ALL_SETTINGS) - _FIRST_SETTINGS - _MORE_SETTINGS
 _REMOVED = "entries = 0 AND published_revision = revision AND seen_at < ?"
 _REVISION_FLOOR = "revision floor"
 _IN_ORDER = "ORDER BY clocked, slot, number"
@@ -60,6 +68,16 @@ class Log:
         """The ids under which a value came, in whichever slot. This reads the whole history."""
         sql = "SELECT id FROM log WHERE battery = ? AND sent = ?"
         return {each for (each,) in self._database.run(sql, battery, sent)}
+
+    def senders(self, batteries: Collection[str]) -> dict[str | None, set[str | None]]:
+        """For each value that these batteries were sent, the ids under which it came."""
+        among, value = self._database.among(batteries)
+        found: dict[str | None, set[str | None]] = {}
+        for sent, id in self._database.run(
+            f"SELECT sent, id FROM log WHERE battery {among}", value
+        ):
+            found.setdefault(sent, set()).add(id)
+        return found
 
     def readings(self, battery: str, revision: int) -> list[Reading]:
         """What the battery held at a revision, in the order of the slots."""
@@ -100,11 +118,11 @@ class Log:
     def save_settings(self, heads: Sequence[Head]) -> None:
         """Also makes the batteries that are new. `save_heads` must follow."""
         self._database.run_each(
-            f"INSERT INTO batteries (name, settings, more_settings, profile, group_name, "
-            f"{_STANDING}) "
-            "VALUES (?, ?, ?, ?, ?, 0, 0, 0, 0, 0, NULL, NULL, 0, 0, NULL) "
-            "ON CONFLICT (name) DO UPDATE "
+            f"INSERT INTO batteries (name, {_SETTINGS}, profile, group_name, revision, entries, "
+            "readings, top_clocked, top_slot, shifted, seen_at) "
+            "VALUES (?, ?, ?, ?, ?, ?, 0, 0, 0, 0, 0, 0, 0) ON CONFLICT (name) DO UPDATE "
             "SET settings = excluded.settings, more_settings = excluded.more_settings, "
+            "later_settings = excluded.later_settings, "
             "profile = excluded.profile, group_name = excluded.group_name",
             [
                 (h.name, *_settings_row(h.settings), h.settings.profile, h.settings.group)
@@ -125,6 +143,24 @@ class Log:
         run(sql, head.name, *_columns(head.top))
         run("UPDATE batteries SET published_status = NULL, age = NULL WHERE name = ?", head.name)
         run("DELETE FROM past_forecasts WHERE battery = ?", head.name)
+        Events(self._database).forget(head.name)
+
+    def retired_lives(self, battery: str) -> list[str]:
+        """The newest first."""
+        sql = (
+            "SELECT name FROM batteries WHERE retired_from = ? AND readings > 0 "
+            "ORDER BY seen_at DESC, revision DESC"
+        )
+        return [name for (name,) in self._database.run(sql, battery)]
+
+    def retire(self, battery: str, retired: str, until_age: float) -> None:
+        """Empties the battery's log, and gives its forecasts before an age to the retired life."""
+        run = self._database.run
+        run("DELETE FROM log WHERE battery = ?", battery)
+        sql = "UPDATE past_forecasts SET battery = ? WHERE battery = ? AND age < ?"
+        run(sql, retired, battery, until_age)
+        run("DELETE FROM past_forecasts WHERE battery = ?", battery)
+        run("UPDATE batteries SET age = NULL WHERE name = ?", battery)
 
     def erased_up_to(self, battery: str) -> Slot:
         sql = "SELECT clocked, slot FROM log WHERE battery = ? AND number = 0"
@@ -153,12 +189,12 @@ class Log:
         return int(Notes(self._database).get(_REVISION_FLOOR) or 0)
 
     def settings_in_use(self) -> list[tuple[Settings, str]]:
-        """Every distinct set of settings, with one battery that has it."""
+        """Every distinct set of settings, but for the later ones, and a battery that has it."""
         rows = self._database.run(
             "SELECT settings, more_settings, min(name) FROM batteries WHERE entries > 0 "
             "GROUP BY settings, more_settings"
         )
-        return [(_settings(settings, more), name) for settings, more, name in rows]
+        return [(settings_from(settings, more, None), name) for settings, more, name in rows]
 
     def revise_all(self, profile: str) -> None:
         sql = "UPDATE batteries SET revision = revision + 1 WHERE profile = ? AND readings > 0"
@@ -166,16 +202,20 @@ class Log:
 
 
 @lru_cache(maxsize=4096)
-def _settings_row(settings: Settings) -> tuple[str | None, str | None]:
-    """Those that version 1 of the store knew, and the others."""
-    given = {name: value for name, value in asdict(settings).items() if value is not None}
-    more = {name: given.pop(name) for name in list(given) if name not in _FIRST_SETTINGS}
-    return _json(given), _json(more)
+def settings_from(first: str, more: str | None, later: str | None) -> Settings:
+    """From the columns `settings`, `more_settings` and `later_settings`."""
+    known = {k: value for k, value in from_json(later or "{}").items() if k in _LATER_SETTINGS}
+    known["inherited"] = tuple(map(tuple, known.get("inherited", ())))
+    return Settings(**from_json(first), **from_json(more or "{}"), **known)
 
 
 @lru_cache(maxsize=4096)
-def _settings(first: str, more: str | None) -> Settings:
-    return Settings(**from_json(first), **from_json(more or "{}"))
+def _settings_row(settings: Settings) -> tuple[str | None, ...]:
+    values = {name: getattr(settings, name) for name in _ALL_SETTINGS}
+    return tuple(
+        _json({k: value for k, value in values.items() if k in column and value not in (None, ())})
+        for column in (_FIRST_SETTINGS, _MORE_SETTINGS, _LATER_SETTINGS)
+    )
 
 
 def _json(values: Mapping[str, object]) -> str | None:
@@ -187,11 +227,12 @@ def _columns(slot: Slot) -> tuple[int, float]:
 
 
 def _head(row: Row) -> Head:
-    name, first, more, revision, entries, readings, clocked, slot, age, time, *rest = row
-    shifted, seen_at, set_at, *published = rest
+    name, first, more, later, revision, entries, readings, clocked, slot, age, time, *rest = row
+    shifted, seen_at, set_at, carried, restarted, replacement, retired_from, *rest = rest
+    forecast_revision, published_revision, published_status, quiet_revision, forecast_age = rest
     return Head(
         name,
-        _settings(first, more),
+        settings_from(first, more, later),
         revision,
         entries,
         readings,
@@ -200,15 +241,28 @@ def _head(row: Row) -> Head:
         bool(shifted),
         seen_at,
         {setting: tuple(at) for setting, at in from_json(set_at).items()} if set_at else {},
-        *published,
+        forecast_revision,
+        published_revision,
+        published_status,
+        quiet_revision,
+        forecast_age,
+        tuple(carried.split()) if carried else (),
+        bool(restarted),
+        replacement and Replacement(*from_json(replacement)[: len(Replacement._fields)]),
+        retired_from,
     )
 
 
 def _head_row(head: Head) -> Row:
-    newest = (head.newest.age, head.newest.time) if head.newest else (None, None)
-    counts = (head.revision, head.entries, head.readings)
-    rest = (int(head.shifted), head.seen_at, _json(head.set_at), head.name)
-    return (*counts, *_columns(head.top), *newest, *rest)
+    return (
+        *(head.revision, head.entries, head.readings, *_columns(head.top)),
+        *((head.newest.age, head.newest.time) if head.newest else (None, None)),
+        *(int(head.shifted), head.seen_at, _json(head.set_at), " ".join(head.carried) or None),
+        int(head.restarted),
+        head.replacement and to_json(tuple(head.replacement)).decode(),
+        head.retired_from,
+        head.name,
+    )
 
 
 def _reading(row: Row) -> Reading | None:

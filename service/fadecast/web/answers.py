@@ -1,27 +1,30 @@
 """What the API answers with, apart from the messages that MQTT carries too."""
 
-from datetime import UTC, date, datetime
+from datetime import date, datetime
+from typing import Any
 
 from pydantic import BaseModel, Field
 
-from fadecast.messages import EolTime, Forecast, Rul, Unit
-
-_LAST_MOMENT = datetime(9999, 1, 1, tzinfo=UTC).timestamp()
+from fadecast.engine.dating import moment as moment
+from fadecast.messages import EolTime, Forecast, Kind, Rul, Unit
 
 Statuses = dict[str, int]
-
-
-def moment(seconds: float | None) -> datetime | None:
-    """The time at these Unix seconds, if a calendar can show it."""
-    if seconds is None or seconds > _LAST_MOMENT:
-        return None
-    return datetime.fromtimestamp(round(seconds, 3), UTC)
 
 
 class Presence(BaseModel):
     group: str | None
     last_seen: datetime = Field(description="When a measurement last arrived")
     stale: bool = Field(description="Silent for longer than the setting stale_after_s")
+    ageing_fast: bool = Field(False, description="It fades faster than its peers")
+    as_of: datetime | None = Field(None, description="When the remaining life counts from")
+    eol_time: EolTime | None = Field(None, description="The dates of its end, counted from then")
+    ended_at: datetime | None = Field(None, description="When its life ended, if it has")
+    dated_by_arrival: bool = Field(
+        False, description="Its readings have no times, so the dates count from last_seen"
+    )
+    overdue: bool = Field(
+        False, description="Its likely end has passed, with no reading to show it"
+    )
 
 
 class Batteries(BaseModel):
@@ -31,7 +34,7 @@ class Batteries(BaseModel):
 
 
 class BatterySettings(Presence):
-    """What was set for this battery. Where that is null, the profile decides."""
+    """What was set for this battery or its group. Where that is null, the profile decides."""
 
     profile: str
     unit: Unit | None
@@ -46,6 +49,31 @@ class BatterySettings(Presence):
     soc_is_counted: bool | None
     full_v: float | None
     empty_v: float | None
+    kind: Kind | None
+    rated_life: float | None
+    rated_life_percent: float | None
+    warranty_years: float | None
+    warranty_percent: float | None
+    warranty_cycles: float | None
+    cost: float | None
+    inherited: list[str] = Field([], description="The settings that come from its group")
+    carried: list[str] = Field([], description="Those that its sender last sent, and may again")
+    awaiting_reading: bool = Field(False, description="It has no reading, and so no forecast")
+    restarted: bool = Field(False, description="A count that began again overwrites its readings")
+    replaced_at: datetime | None = Field(None, description="When it was last replaced")
+    retired_lives: list[str] = Field([], description="Their ids, the newest first")
+    retired_from: str | None = Field(None, description="Of a retired life: the battery it was")
+
+
+class Doubts(BaseModel):
+    doubts: list[str] = Field(description="What looks like a slip, in sentences for people")
+
+
+class Replaced(BaseModel):
+    battery: str
+    retired: str = Field(description="The id that the old life has now")
+    retired_readings: int
+    readings: int = Field(description="Of the new life")
 
 
 class Stored(BaseModel):
@@ -55,6 +83,7 @@ class Stored(BaseModel):
 
 
 class StoredReading(BaseModel):
+    key: str = Field(description="Names this reading, to delete it")
     age: float
     capacity_ah: float | None = Field(description="As it was sent")
     soh_percent: float = Field(description="As it was sent, or worked out from the rating")
@@ -127,6 +156,14 @@ class Groups(BaseModel):
     total: int
 
 
+class GroupSettings(BaseModel):
+    group: str
+    batteries: int = Field(description="Its members, and those of the groups that are part of it")
+    unit: Unit | None = Field(description="What its members count; null if they differ")
+    settings: dict[str, Any] = Field(description="Those that were given to this group")
+    inherited: dict[str, Any] = Field(description="Those of the groups that it is part of")
+
+
 class FirstEnd(BaseModel):
     rul: Rul | None = Field(description="If all age alike from now; null for mixed units")
     time: EolTime | None = Field(description="Each at its own pace; null if one is undated")
@@ -193,6 +230,7 @@ class Fleet(BaseModel):
     batteries: int
     statuses: Statuses
     stale: int
+    ageing_fast: int
     stale_after_s: float
     not_ready: list[str] = Field(description="Why the daemon is not ready; empty if it is")
     broker: BrokerAddress

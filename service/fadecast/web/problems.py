@@ -13,6 +13,7 @@ from fadecast.daemon.app import NotFoundError
 from fadecast.daemon.learning.refusals import BusyError
 from fadecast.errors import FadecastError, RejectedError
 from fadecast.messages import Rejection
+from fadecast.payloads import in_plain_words
 from fadecast.store.records import StoreError
 
 RESPONSES: dict[int | str, dict[str, Any]] = {
@@ -68,8 +69,8 @@ def _as_problem(error: Exception) -> ProblemError:
             return ProblemError(422, "no_forecast", str(error))
         case RequestValidationError():
             first = error.errors()[0]
-            cause = first["msg"].removeprefix("Value error, ")
-            return bad_query(f"{first['loc'][-1]}: {cause}; see /docs")
+            names = [part for part in first["loc"] if isinstance(part, str)]
+            return bad_query(in_plain_words(names[-1], first))
         case HTTPException():
             code = HTTPStatus(error.status_code).name.lower()
             reason = f"{error.detail.lower()}; the routes are listed at /docs"

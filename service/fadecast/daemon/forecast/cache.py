@@ -1,12 +1,10 @@
 """Computes forecasts: quick ones at once, and long ones in the background."""
 
 import logging
-import math
 import time
 from collections import OrderedDict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Future
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from fadecast.daemon.background import Background
@@ -35,16 +33,11 @@ Result = tuple[Head, Computed | None]
 """None where the forecast failed."""
 
 
-@dataclass(slots=True)
-class _Task:
-    head: Head
-    filter: Filter | None
-    """Unset while it is being changed, so that a failure leaves none half updated."""
-    may_wait: bool
-    """If it turns out long, it is left for a background thread."""
-    is_long: bool = False
-    computed: Computed | None = None
-    seconds: float = 0.0
+class _TooLongError(Exception):
+    """The work would hold up other batteries, so it is left for a background thread."""
+
+    def __init__(self, untouched: Filter | None) -> None:
+        self.untouched = untouched
 
 
 class FilterCache:
@@ -59,7 +52,7 @@ class FilterCache:
         self._profiles, self._readers, self._metrics = profiles, readers, metrics
         self._background, self._cached_filters = background, cached_filters
         self._cache: OrderedDict[str, Filter] = OrderedDict()
-        self._running: list[Future[_Task]] = []
+        self._running: list[Future[Result]] = []
 
     @property
     def has_room(self) -> bool:
@@ -67,20 +60,25 @@ class FilterCache:
 
     def now(self, store: Store, heads: Sequence[Head]) -> tuple[list[Result], list[Head]]:
         """The results, and the batteries that would take long enough to hold up the others."""
-        tasks = [_Task(head, self._cache.pop(head.name, None), may_wait=True) for head in heads]
-        self._compute(store, tasks)
-        for task in tasks:
-            self._keep(task)
-        results = [(task.head, task.computed) for task in tasks if not task.is_long]
-        return results, [task.head for task in tasks if task.is_long]
+        results: list[Result] = []
+        long: list[Head] = []
+        for head in heads:
+            cached = self._cache.pop(head.name, None)
+            try:
+                computed = self._compute(store, head, cached, _MOST_UPDATES_AT_ONCE)
+                results.append((head, computed))
+                self._keep(head, computed and computed.filter)
+            except _TooLongError as postponed:
+                long.append(head)
+                self._keep(head, postponed.untouched)
+        return results, long
 
     def later(self, head: Head) -> None:
-        task = _Task(head, self._cache.pop(head.name, None), may_wait=False)
+        cached = self._cache.pop(head.name, None)
 
-        def compute() -> _Task:
+        def compute() -> Result:
             with self._readers.borrow() as store:
-                self._compute(store, [task])
-            return task
+                return head, self._compute(store, head, cached, None)
 
         self._running.append(self._background.run(compute))
 
@@ -88,63 +86,47 @@ class FilterCache:
         done = [future for future in self._running if future.done()]
         for future in done:
             self._running.remove(future)
-            self._keep(future.result())
-        return [(future.result().head, future.result().computed) for future in done]
+            head, computed = future.result()
+            self._keep(head, computed and computed.filter)
+        return [future.result() for future in done]
 
     def forget(self, battery: str) -> None:
         self._cache.pop(battery, None)
 
-    def _keep(self, task: _Task) -> None:
-        if task.filter is not None:
-            self._cache[task.head.name] = task.filter
+    def _keep(self, head: Head, current: Filter | None) -> None:
+        if current is not None:
+            self._cache[head.name] = current
             if len(self._cache) > self._cached_filters:
                 self._cache.popitem(last=False)
 
-    def _compute(self, store: Store, tasks: list[_Task]) -> None:
-        """All tasks take one step before any takes the next, which keeps the CPU's caches warm."""
-        going = [(task, self._steps(store, task)) for task in tasks]
-        while going:
-            going = [(task, steps) for task, steps in going if self._step(task, steps)]
-        for task in tasks:
-            if task.computed:
-                self._metrics.forecast_seconds.observe(task.seconds)
-
-    def _step(self, task: _Task, steps: Iterator[bool]) -> bool:
+    def _compute(
+        self, store: Store, head: Head, cached: Filter | None, most: int | None
+    ) -> Computed | None:
+        """Gives up where it would take more than `most` updates."""
         started = time.perf_counter()
         try:
-            return next(steps, False)
-        except StoreError:
+            current = self._current(store, head, cached, most)
+            forecast = current.forecast(head)
+            json, snapshot = forecast.model_dump_json(), current.snapshot_if_due()
+        except (StoreError, _TooLongError):
             raise
         except Exception:
-            log.exception("the forecast for %s failed; its measurements are kept", task.head.name)
+            log.exception("the forecast for %s failed; its measurements are kept", head.name)
             self._metrics.failures.inc()
-            return False
-        finally:
-            task.seconds += time.perf_counter() - started
+            return None
+        self._metrics.forecast_seconds.observe(time.perf_counter() - started)
+        return Computed(forecast, json, current, snapshot)
 
-    def _steps(self, store: Store, task: _Task) -> Iterator[bool]:
-        head, profiles = task.head, self._profiles
-        most = _MOST_UPDATES_AT_ONCE if task.may_wait else math.inf
-        if task.may_wait and not profiles.of(head.settings).model.quick:
-            task.is_long = True
-            return
-        current, task.filter = task.filter or filters.restored(store, profiles, head), None
-        yield True
-        if current and head.revision - current.revision > most:
-            task.is_long, task.filter = True, current
-            return
-        current = current and filters.advanced(store, profiles, head, current)
-        if current is None:
-            if head.readings > most:
-                task.is_long = True
-                return
-            self._metrics.rebuilds.inc()
-            current = filters.rebuilt(store, profiles, head)
-        yield True
-        current.battery.remaining()
-        yield True
-        forecast = current.battery.forecast(head.name, head.revision)
-        json = forecast.model_dump_json()
-        yield True
-        task.computed = Computed(forecast, json, current, current.snapshot_if_due())
-        task.filter = current
+    def _current(self, store: Store, head: Head, cached: Filter | None, most: int | None) -> Filter:
+        profiles = self._profiles
+        if most and not profiles.of(head.settings).model.quick:
+            raise _TooLongError(cached)
+        if behind := cached or filters.restored(store, profiles, head):
+            if most and head.revision - behind.revision > most:
+                raise _TooLongError(behind)
+            if current := filters.advanced(store, profiles, head, behind):
+                return current
+        if most and head.readings > most:
+            raise _TooLongError(None)
+        self._metrics.rebuilds.inc()
+        return filters.rebuilt(store, profiles, head)

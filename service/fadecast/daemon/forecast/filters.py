@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from fadecast.daemon.profiles import Profiles
 from fadecast.engine.battery import Battery
 from fadecast.engine.intake.readings import Slot
+from fadecast.messages import Forecast
 from fadecast.store.records import BELOW_EVERY_SLOT, Head, Snapshot
 from fadecast.store.store import Store
 
@@ -24,6 +25,13 @@ class Filter:
     """The highest slot that it has seen."""
     snapshot_due: int
     """The revision from which a new snapshot is worth writing."""
+
+    def forecast(self, head: Head) -> Forecast:
+        """The engine sees only what the slots hold. That a count began again shows in the log."""
+        forecast = self.battery.forecast(head.name, head.revision)
+        if head.restarted and "maybe_replaced" not in forecast.flags:
+            return forecast.model_copy(update={"flags": [*forecast.flags, "maybe_replaced"]})
+        return forecast
 
     def snapshot_if_due(self) -> Snapshot | None:
         if self.revision < self.snapshot_due and self.battery.profile.model.quick:

@@ -5,11 +5,13 @@ import time
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from fadecast.daemon.ingest.battery_log import BatteryLog, Rules
+from fadecast.daemon.ingest import replacing
+from fadecast.daemon.ingest.battery_log import BatteryLog, NotFoundError, Rules
+from fadecast.daemon.ingest.rehearsal import Rehearsal
 from fadecast.daemon.metrics import Metrics
 from fadecast.engine.intake.readings import Settings
 from fadecast.errors import RejectedError
-from fadecast.messages import Measurement
+from fadecast.messages import Measurement, SettingsChange
 from fadecast.payloads import check_battery_id, parse_measurements
 from fadecast.store.records import Head, StoreError
 from fadecast.store.store import Store
@@ -36,7 +38,7 @@ class Submission:
         submission = cls(battery, retained=retained)
         try:
             check_battery_id(battery)
-            submission.measurements = parse_measurements(payload)
+            submission.measurements = parse_measurements(payload, battery)
         except RejectedError as refusal:
             submission.refusal = refusal.with_traceback(None)
         return submission
@@ -72,23 +74,43 @@ class BatchWriter:
     def edit(self, battery: str, change: Callable[[BatteryLog], None]) -> int:
         """Makes one change durable, and returns the battery's revision."""
         with self._store.database.writing([battery]):
-            battery_logs, settings = self._open([battery])
-            change(battery_logs[battery])
-            self._save(battery_logs.values(), settings)
-        if self._batteries and not battery_logs[battery].head.entries:
+            head = self._edit(battery, change)
+        if self._batteries and not head.entries:
             self._batteries -= 1
-        return battery_logs[battery].head.revision
+        return head.revision
 
-    def rehearse(self, battery: str, measurements: Sequence[Measurement]) -> tuple[int, int]:
-        """How many readings it has, and how many of these would change it. Writes nothing."""
+    def replace(self, battery: str, at: float | None, change: SettingsChange) -> tuple[Head, Head]:
+        """Retires what came before an age, or all. Returns the retired life and the new one."""
+        log = self._store.log
+        with self._store.database.writing():  # The retired life's id is not known yet.
+            head = log.heads([battery]).get(battery)
+            if head is None or not head.exists:
+                raise NotFoundError.battery(battery)
+            last = head.replacement
+            retired = last and log.heads([last.retired]).get(last.retired)
+            if not (retired and retired.exists and replacing.is_repeat(head, at)):
+                self._check_room(None)
+                name = replacing.retire(self._store, head, at)
+                retired = log.heads([name])[name]
+                self._batteries += 1
+            return retired, self._edit(battery, lambda each: each.change_settings(change))
+
+    def rehearse(self, battery: str, measurements: Sequence[Measurement]) -> Rehearsal:
+        """What these would do to it. Writes nothing."""
         submission = Submission(battery, measurements)
         with self._store.database.reading():
             battery_log = self._open([battery])[0][battery]
-            readings = battery_log.head.readings
+            before, earlier = battery_log.readings(), battery_log.head.settings
             self._take(battery_log, submission)
-        if submission.refusal is not None:
-            raise submission.refusal
-        return readings, submission.stored
+            if submission.refusal is not None:
+                raise submission.refusal
+            return Rehearsal.of(before, battery_log.readings(), earlier, battery_log.head.settings)
+
+    def _edit(self, battery: str, change: Callable[[BatteryLog], None]) -> Head:
+        battery_logs, settings = self._open([battery])
+        change(battery_logs[battery])
+        self._save(battery_logs.values(), settings)
+        return battery_logs[battery].head
 
     def _open(self, names: Collection[str]) -> tuple[dict[str, BatteryLog], dict[str, Settings]]:
         """A battery_log for each battery, and the settings of those that are stored."""
@@ -100,16 +122,17 @@ class BatchWriter:
             head = heads.get(name)
             if head is None:
                 head = Head(name, new, floor)
-            elif not head.entries:  # It was removed, maybe under another default profile.
-                head = replace(head, settings=new)
-            battery_logs[name] = BatteryLog(log, head, self._rules, now)
+            elif not head.exists:  # An older instance that removed it left what it does not know.
+                was_shifted = head.shifted and head.entries > 0
+                head = replace(self._rules.emptied(head), shifted=was_shifted)
+            battery_logs[name] = BatteryLog(self._store, head, self._rules, now)
         return battery_logs, {name: head.settings for name, head in heads.items()}
 
     def _take(self, battery_log: BatteryLog, submission: Submission) -> None:
         is_new = not battery_log.head.entries
         try:
             if is_new and submission.measurements:
-                self._check_room(submission)
+                self._check_room(submission.measurements[0].id)
             submission.stored = battery_log.take(submission.measurements, submission.retained)
         except RejectedError as refusal:
             submission.refusal = refusal
@@ -124,7 +147,7 @@ class BatchWriter:
         submission.revision = battery_log.head.revision
         self._batteries += is_new and submission.stored > 0
 
-    def _check_room(self, submission: Submission) -> None:
+    def _check_room(self, id: str | int | None) -> None:
         if (now := time.monotonic()) >= self._recount_at:
             self._batteries = self._store.log.count_batteries()
             # Counting a very large fleet must not take more than a hundredth of the time.
@@ -134,7 +157,7 @@ class BatchWriter:
                 "limit_reached",
                 f"the daemon is at its limit of {self._max_batteries:,} batteries; "
                 "remove some, or raise the setting max_batteries",
-                submission.measurements[0].id,
+                id,
             )
 
     def _save(

@@ -6,6 +6,7 @@ from dataclasses import replace
 from fadecast.engine.intake.counter import check_not_reset
 from fadecast.engine.intake.readings import Measure, Reading, Settings, given_rating
 from fadecast.engine.profile import Profile
+from fadecast.engine.warranty import TERMS, check_terms
 from fadecast.errors import RejectedError
 from fadecast.messages import Measurement, Unit
 
@@ -27,6 +28,33 @@ def check_settings(settings: Settings, profile: Profile) -> None:
             f"eol_{unit.lower()} is {eol:g}, over three times the rated {rated:g} {unit}; if it "
             f"is in m{unit}, divide it by 1000, and send a percentage as eol_percent",
         )
+
+
+def check_threshold(before: Settings | None, settings: Settings, profile: Profile) -> None:
+    """Refuses a threshold in Ah or Wh that nothing turns into a percentage, unless it was so."""
+    eol = settings.eol_ah or settings.eol_wh
+    if not eol or not _is_unrated(settings, profile):
+        return
+    if before and eol == (before.eol_ah or before.eol_wh) and _is_unrated(before, profile):
+        return  # An earlier release took it, and its sender may be repeating it.
+    unit = "wh" if settings.eol_wh else "ah"
+    raise RejectedError(
+        "bad_field",
+        f"eol_{unit} cannot be used, as this battery has only percentages and no rating; "
+        f"set rated_{unit} too, or give the threshold as eol_percent",
+    )
+
+
+def check_whole(before: Settings, settings: Settings, profile: Profile) -> None:
+    """For a change that a person makes. A sender's warranty terms may come one by one."""
+    check_settings(settings, profile)
+    check_threshold(before, settings, profile)
+    if any(getattr(before, name) != getattr(settings, name) for name in (*TERMS, "in_service")):
+        check_terms(settings)
+
+
+def _is_unrated(settings: Settings, profile: Profile) -> bool:
+    return settings.measure == "percent" and not given_rating(settings, profile)
 
 
 def admit(

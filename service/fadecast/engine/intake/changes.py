@@ -6,7 +6,7 @@ The daemon and the Python API both ask here, so they agree on every stream.
 from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple, Protocol
 
-from fadecast.engine.intake.admission import admit
+from fadecast.engine.intake.admission import admit, check_threshold
 from fadecast.engine.intake.readings import Reading, Settings, Slot
 from fadecast.engine.profile import Profile
 from fadecast.errors import RejectedError
@@ -59,9 +59,10 @@ def decide(
     """
 
     def admitted(measurement: Measurement) -> tuple[Settings, Reading]:
-        return admit(
-            measurement, *record.settings_after(measurement), state.newest, record.readings
-        )
+        settings, profile = record.settings_after(measurement)
+        settings, reading = admit(measurement, settings, profile, state.newest, record.readings)
+        check_threshold(state.settings, settings, profile)
+        return settings, reading
 
     try:
         settings, reading = admitted(measurement)

@@ -42,7 +42,7 @@ def check_not_reset(
         raise RejectedError(
             "counter_reset",
             f"age {reading.age:g} is below {counted[-1].age:g}, yet its time is later; if the "
-            "counter was reset, set age_offset, and give a replaced battery a new id",
+            "counter was reset, set age_offset, and if this is a new pack, replace the battery",
         )
 
 

@@ -1,5 +1,6 @@
 """What is stored of a battery: its settings and its readings."""
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
@@ -8,7 +9,7 @@ from fadecast.engine.profile import Profile
 from fadecast.messages import THRESHOLDS, Charge, Kind, Measurement, SettingsChange, Unit
 
 SECONDS_A_DAY = 86_400.0
-_SETTING_NAMES = frozenset(SettingsChange.model_fields)
+SETTING_NAMES = frozenset(SettingsChange.model_fields)
 
 Slot = tuple[bool, float]
 Measure = Literal["Ah", "Wh", "percent"]
@@ -45,6 +46,10 @@ class Settings:
     warranty_percent: float | None = None
     warranty_cycles: float | None = None
     cost: float | None = None
+    inherited: tuple[tuple[str, Any], ...] = ()
+    """Those of the above that its group gave it, with their values."""
+    replaced_in_service: float | None = None
+    """That of the pack which this one replaced. Its sender may go on repeating it."""
 
     def in_wh(self, profile: Profile) -> bool:
         if self.measure == "Wh" or self.rated_wh or self.eol_wh:
@@ -54,7 +59,7 @@ class Settings:
 
     def changed(self, change: SettingsChange, null_clears: bool = False) -> "Settings":
         """These settings after a change. Returns itself where the change alters none."""
-        named = change.model_fields_set & _SETTING_NAMES
+        named = change.model_fields_set & SETTING_NAMES
         if not named:
             return self
         values: dict[str, Any] = {name: getattr(change, name) for name in named}
@@ -62,6 +67,8 @@ class Settings:
             values = {name: value for name, value in values.items() if value is not None}
         if change.in_service is not None:
             values["in_service"] = change.in_service.timestamp()
+            if values["in_service"] == self.replaced_in_service and not null_clears:
+                del values["in_service"]
         if change.eol_ah or change.eol_wh or change.eol_percent:
             values |= {name: getattr(change, name) for name in THRESHOLDS}
         if "age_offset" in values:
@@ -107,6 +114,12 @@ class Reading(NamedTuple):
     def slot(self) -> Slot:
         """A battery holds one reading a slot; a later one there is a correction."""
         return (True, self.time or 0.0) if self.clocked else (False, self.age)
+
+    @property
+    def key(self) -> str:
+        """Names this reading alone: it stays when ages shift, and changes with a correction."""
+        named = repr((self.slot, self.value, self.time))
+        return hashlib.blake2s(named.encode(), digest_size=8).hexdigest()
 
     def age_from(self, origin: float | None) -> float:
         if not self.clocked or self.time is None or origin is None:

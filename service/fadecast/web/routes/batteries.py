@@ -2,23 +2,28 @@
 
 import math
 import time
-from dataclasses import asdict, replace
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Annotated
 
 from fastapi import APIRouter, Path, Query
+from pydantic import Field
 
-from fadecast.daemon.app import Daemon
+from fadecast.daemon.app import Daemon, NotFoundError
 from fadecast.engine.battery import Point
+from fadecast.engine.dating import Dates
+from fadecast.engine.intake.readings import SETTING_NAMES
 from fadecast.engine.remaining import rounded
-from fadecast.messages import MAX_AGE, Forecast, SettingsChange
+from fadecast.messages import MAX_AGE, Age, Forecast, SettingsChange
 from fadecast.web import outlook
 from fadecast.web.answers import (
     Batteries,
     BatterySettings,
     Curve,
+    Doubts,
     History,
     Presence,
+    Replaced,
     Risk,
     Stored,
     StoredReading,
@@ -34,6 +39,7 @@ from fadecast.web.routes.inputs import (
     Pace,
     Selection,
     Served,
+    change_in,
     json_body,
     settings_in,
 )
@@ -41,17 +47,28 @@ from fadecast.web.schemas import MEASUREMENTS, reference
 
 router = APIRouter(prefix="/batteries", tags=["Batteries"])
 
+SETTINGS_BODY = json_body(reference(SettingsChange), {"eol_percent": 70})
+
+
+class Replacing(SettingsChange):
+    """Any settings are for the new life."""
+
+    at: Age | None = Field(None, description="The age at which the new pack came in; else now")
+
 
 @router.get("")
 def list_batteries(
     daemon: Served, selection: Selection, offset: Offset = 0, limit: Limit = 100
 ) -> Batteries:
-    """Forecasts, by default the most urgent first: by status, and then by `rul.p05`."""
+    """Forecasts, by default the most urgent first: the ended, then by the chance of ending soon."""
     page = daemon.page(replace(selection, offset=offset, limit=limit))
     return Batteries(
         items=[each.forecast for each in page.items],
         total=page.total,
-        details={each.name: _presence(daemon, each.group, each.seen_at) for each in page.items},
+        details={
+            each.name: _presence(daemon, each.group, each.seen_at, each.ageing_fast, each.dates)
+            for each in page.items
+        },
     )
 
 
@@ -61,11 +78,17 @@ def get_forecast(daemon: Served, id: str) -> Forecast:
     return daemon.forecast(id)
 
 
-@router.patch("/{id}", openapi_extra=json_body(reference(SettingsChange), {"eol_percent": 70}))
-def change_settings(daemon: Served, id: str, body: Body) -> Forecast:
-    """Answers with the new forecast. A setting that is left out stays, and null clears it."""
+@router.patch("/{id}", openapi_extra=SETTINGS_BODY)
+def change_settings(daemon: Served, id: str, body: Body) -> Forecast | BatterySettings:
+    """A setting that is left out stays, and null clears it.
+
+    Answers with the new forecast, or with the settings while there is no reading.
+    """
     daemon.change_settings(id, settings_in(body))
-    return daemon.forecast(id)
+    try:
+        return daemon.forecast(id)
+    except NotFoundError:
+        return get_settings(daemon, id)
 
 
 @router.delete("/{id}", status_code=204)
@@ -76,10 +99,46 @@ def delete_battery(daemon: Served, id: str) -> None:
 
 @router.get("/{id}/settings")
 def get_settings(daemon: Served, id: str) -> BatterySettings:
-    settings = daemon.settings_of(id)
-    presence = _presence(daemon, settings.group, daemon.seen_at(id))
-    return BatterySettings.model_validate(
-        asdict(settings) | presence.model_dump() | {"in_service": moment(settings.in_service)}
+    head, dates, ageing_fast, retired_lives = daemon.standing(id)
+    settings = head.settings
+    values = {name: getattr(settings, name) for name in SETTING_NAMES}
+    values |= dict(_presence(daemon, settings.group, head.seen_at, ageing_fast, dates))
+    return BatterySettings(
+        **values | {"in_service": moment(settings.in_service)},
+        unit=settings.unit,
+        inherited=[name for name, _ in settings.inherited],
+        carried=list(head.carried),
+        awaiting_reading=not head.readings,
+        restarted=head.restarted,
+        replaced_at=moment(head.replacement.time) if head.replacement else None,
+        retired_lives=retired_lives,
+        retired_from=head.retired_from,
+    )
+
+
+@router.post("/{id}/settings/check", openapi_extra=SETTINGS_BODY)
+def check_settings(daemon: Served, id: str, body: Body) -> Doubts:
+    """Refuses what `PATCH` would refuse, and questions what looks like a slip. Changes nothing."""
+    return Doubts(doubts=daemon.doubts(id, settings_in(body)))
+
+
+@router.post(
+    "/{id}/replace",
+    dependencies=ONLY_KNOWN_PARAMETERS,
+    openapi_extra=json_body(
+        {"allOf": [reference(SettingsChange), {"properties": {"at": {"type": "number"}}}]},
+        {"at": 640},
+    ),
+)
+def replace_battery(daemon: Served, id: str, body: Body) -> Replaced:
+    """Retires what came before the age `at`, or all, and starts again from zero.
+
+    Any settings in the body are for the new life. It is safe to send twice.
+    """
+    asked = change_in(body.strip() or b"{}", Replacing)
+    retired, new = daemon.replace(id, asked.at, asked)
+    return Replaced(
+        battery=id, retired=retired.name, retired_readings=retired.readings, readings=new.readings
     )
 
 
@@ -108,8 +167,14 @@ def add_measurements(daemon: Served, id: str, body: Body) -> Stored:
 def delete_measurement(
     daemon: Served, id: str, age: Annotated[float, Path(allow_inf_nan=False)]
 ) -> None:
-    """Takes a wrong reading out. `age` is as the history lists it."""
+    """Takes out the reading at an age. Ages may then shift, so do not repeat it."""
     daemon.remove_reading(id, age)
+
+
+@router.delete("/{id}/readings/{key}", status_code=204)
+def delete_reading(daemon: Served, id: str, key: str) -> None:
+    """Takes a wrong reading out, by the `key` that the history gives. It is safe to repeat."""
+    daemon.remove_named(id, key)
 
 
 @router.get("/{id}/curve")
@@ -144,9 +209,16 @@ def get_risk(
     return outlook.risk(battery, lambda: daemon.history(id), within, eol_percent, calendar)
 
 
-def _presence(daemon: Daemon, group: str | None, seen_at: float) -> Presence:
-    stale = time.time() - seen_at > daemon.settings.stale_after_s
-    return Presence(group=group, last_seen=datetime.fromtimestamp(seen_at, UTC), stale=stale)
+def _presence(
+    daemon: Daemon, group: str | None, seen_at: float, ageing_fast: bool, dates: Dates
+) -> Presence:
+    return Presence(
+        group=group,
+        last_seen=datetime.fromtimestamp(seen_at, UTC),
+        stale=time.time() - seen_at > daemon.settings.stale_after_s,
+        ageing_fast=ageing_fast,
+        **dates._asdict(),
+    )
 
 
 def _stored_reading(point: Point) -> StoredReading:
@@ -154,6 +226,7 @@ def _stored_reading(point: Point) -> StoredReading:
     # A percentage that came beside a capacity may not be the one that the forecast follows.
     sent = reading.soh_percent
     return StoredReading(
+        key=reading.key,
         age=point.age,
         capacity_ah=reading.capacity_ah,
         soh_percent=sent if sent and math.isclose(sent, health) else rounded(health),

@@ -7,7 +7,7 @@ import re
 import time
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from fastapi import Depends, Query, Request
 from pydantic import BeforeValidator
@@ -15,8 +15,8 @@ from pydantic_core import from_json
 from starlette.requests import ClientDisconnect
 
 from fadecast.daemon.app import Daemon
-from fadecast.messages import MAX_PAYLOAD_BYTES, SettingsChange, Time
-from fadecast.payloads import parse_settings
+from fadecast.messages import MAX_PAYLOAD_BYTES, SettingsChange, Time, tidy_group
+from fadecast.payloads import parse_one
 from fadecast.store import records
 from fadecast.web import uploads
 from fadecast.web.problems import ProblemError, bad_query
@@ -25,6 +25,8 @@ LARGE_BODIES_AT_ONCE = 2
 LONG_READS_AT_ONCE = 2
 _LARGE_BYTES = 64 << 10
 _BODY_WITHIN_S = 120.0
+
+_Change = TypeVar("_Change", bound=SettingsChange)
 
 
 async def _daemon(request: Request) -> Daemon:
@@ -84,8 +86,11 @@ async def _selection(
     search: Annotated[str | None, Query(description="Part of an id, in any case")] = None,
     status: str | None = None,
     group: str | None = None,
+    under: Annotated[str | None, Query(description="A group, and all that are part of it")] = None,
     profile: str | None = None,
     stale: Annotated[bool | None, Query(description="Only the silent, or the others")] = None,
+    ageing_fast: Annotated[bool | None, Query(description="Faster than its peers, or not")] = None,
+    retired: Annotated[bool, Query(description="Retired lives, in place of the others")] = False,
     sort: records.Sort = "urgency",
     order: Literal["asc", "desc"] = "asc",
 ) -> records.Query:
@@ -93,7 +98,10 @@ async def _selection(
     return records.Query(
         search=search,
         status=status,
-        group=group,
+        group=group and tidy_group(group),
+        under=under and tidy_group(under),
+        ageing_fast=ageing_fast,
+        retired=retired,
         profile=profile,
         seen_before=silence if stale else None,
         seen_since=silence if stale is False else None,
@@ -104,8 +112,12 @@ async def _selection(
 
 
 def settings_in(body: bytes) -> SettingsChange:
+    return change_in(body, SettingsChange)
+
+
+def change_in(body: bytes, model: type[_Change]) -> _Change:
     """Unknown fields are ignored, but a misspelt one would look like a change that was made."""
-    change, known = parse_settings(body), SettingsChange.model_fields
+    change, known = parse_one(model, body), model.model_fields
     names = list(from_json(body.removeprefix(b"\xef\xbb\xbf")))[:100]
     for name in names:
         close = difflib.get_close_matches(name[:40].lower(), known, n=1, cutoff=0.8)
