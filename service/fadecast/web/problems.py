@@ -13,6 +13,7 @@ from fadecast.daemon.app import NotFoundError
 from fadecast.daemon.learning.refusals import BusyError
 from fadecast.errors import FadecastError, RejectedError
 from fadecast.messages import Rejection
+from fadecast.outlook.what_if import QuestionError
 from fadecast.payloads import in_plain_words
 from fadecast.store.records import StoreError
 
@@ -65,6 +66,8 @@ def _as_problem(error: Exception) -> ProblemError:
             return ProblemError(409, "busy", str(error), {"Retry-After": "10"})
         case StoreError():
             return ProblemError(503, "unavailable", str(error), {"Retry-After": "5"})
+        case QuestionError():
+            return bad_query(str(error))
         case FadecastError():
             return ProblemError(422, "no_forecast", str(error))
         case RequestValidationError():

@@ -14,29 +14,23 @@ from fadecast.engine.battery import Point
 from fadecast.engine.dating import Dates
 from fadecast.engine.intake.readings import SETTING_NAMES
 from fadecast.engine.remaining import rounded
-from fadecast.messages import MAX_AGE, Age, Forecast, SettingsChange
-from fadecast.web import outlook
+from fadecast.messages import Age, Forecast, SettingsChange
 from fadecast.web.answers import (
     Batteries,
     BatterySettings,
-    Curve,
     Doubts,
     History,
     Presence,
     Replaced,
-    Risk,
     Stored,
     StoredReading,
     moment,
 )
-from fadecast.web.problems import bad_query
 from fadecast.web.routes.inputs import (
     ONLY_KNOWN_PARAMETERS,
     Body,
-    Deadline,
     Limit,
     Offset,
-    Pace,
     Selection,
     Served,
     change_in,
@@ -175,38 +169,6 @@ def delete_measurement(
 def delete_reading(daemon: Served, id: str, key: str) -> None:
     """Takes a wrong reading out, by the `key` that the history gives. It is safe to repeat."""
     daemon.remove_named(id, key)
-
-
-@router.get("/{id}/curve")
-def get_curve(daemon: Served, id: str) -> Curve:
-    """The forecast of capacity, as percentiles at ages from now on."""
-    return outlook.curve(daemon.battery(id))
-
-
-@router.get("/{id}/risk", dependencies=ONLY_KNOWN_PARAMETERS)
-def get_risk(
-    daemon: Served,
-    id: str,
-    within: Annotated[
-        float | None, Query(ge=0, le=MAX_AGE, description="A span of age, from the newest reading")
-    ] = None,
-    by: Deadline = None,
-    eol_percent: Annotated[
-        float | None, Query(ge=1, le=300, description="What if life ended at this health")
-    ] = None,
-    cycles_per_day: Pace = None,
-) -> Risk:
-    """The chance of end of life `within` a span or `by` a date. Nothing is changed."""
-    battery = daemon.battery(id)
-    unit = battery.settings.unit
-    if unit == "day" and cycles_per_day is not None:
-        raise bad_query("this battery counts days, not cycles; leave out cycles_per_day")
-    calendar = outlook.calendar_of(battery.calendar, unit, daemon.seen_at(id), cycles_per_day)
-    if within is None and by is not None:
-        within = outlook.span_until(by, calendar)
-    elif within is None or by is not None:
-        raise bad_query("give either a span of age (within) or a date (by)")
-    return outlook.risk(battery, lambda: daemon.history(id), within, eol_percent, calendar)
 
 
 def _presence(
