@@ -12,8 +12,10 @@ from typing import NamedTuple, TypeVar, cast
 from fadecast.daemon.background import Background
 from fadecast.daemon.config.settings import DaemonSettings
 from fadecast.daemon.context import Context
+from fadecast.daemon.edits import Edits
 from fadecast.daemon.ingest.batch import BatchWriter, Submission
-from fadecast.daemon.ingest.battery_log import BatteryLog, NotFoundError, Rules
+from fadecast.daemon.ingest.battery_log import NotFoundError, Rules
+from fadecast.daemon.ingest.rehearsal import Rehearsal
 from fadecast.daemon.instance import join_store
 from fadecast.daemon.learning.learner import Learner
 from fadecast.daemon.learning.track_record import TrackRecord
@@ -23,13 +25,12 @@ from fadecast.daemon.mqtt.embedded import EmbeddedBroker
 from fadecast.daemon.mqtt.session import Identity, Session
 from fadecast.daemon.mqtt.topics import Topics
 from fadecast.daemon.profiles import Profiles
-from fadecast.daemon.queries import Queries
 from fadecast.daemon.requests import Action, Requests
 from fadecast.daemon.telemetry.arrivals import Arrival
 from fadecast.daemon.telemetry.listener import Taken, answer_of
-from fadecast.errors import FadecastError, RejectedError
+from fadecast.errors import FadecastError
 from fadecast.extensions.interface import Extension
-from fadecast.messages import BATTERY_ID, Measurement, SettingsChange
+from fadecast.messages import Measurement
 from fadecast.mqtt.sender import Sender
 from fadecast.store import migrations
 from fadecast.store.checkpoints import checkpointing
@@ -39,7 +40,6 @@ from fadecast.store.store import Readers, Store, connect
 
 __all__ = ["Daemon", "NotFoundError", "Outcome"]
 
-_LISTED_WITHIN_S = 0.25
 _RETRY_AFTER_S = 1.0
 _NOT_READY_AFTER_S = 10.0
 _UNHEALTHY_AFTER_S = 120.0
@@ -56,7 +56,7 @@ class Outcome(NamedTuple):
     revision: int
 
 
-class Daemon(Queries):
+class Daemon(Edits):
     """Making one opens the store. `start` connects it, and `stop` must follow either way.
 
     Any thread may call any method.
@@ -162,7 +162,7 @@ class Daemon(Queries):
         return Outcome(submission.ids, submission.stored, submission.revision)
 
     @contextmanager
-    def rehearsing(self) -> Iterator[Callable[[str, Sequence[Measurement]], tuple[int, int]]]:
+    def rehearsing(self) -> Iterator[Callable[[str, Sequence[Measurement]], Rehearsal]]:
         """Gives `BatchWriter.rehearse`, which then runs beside the loop."""
         rules = Rules(self._profiles, self.settings.max_readings)
         with self._readers.borrow() as store:
@@ -174,35 +174,6 @@ class Daemon(Queries):
         return answer_of(
             self.on_loop(lambda loop: loop.telemetry.post(arrival, payload, loop.session.sender))
         )
-
-    def change_settings(self, battery: str, change: SettingsChange) -> None:
-        self._edit(battery, lambda battery_log: battery_log.change_settings(change))
-
-    def remove_reading(self, battery: str, age: float) -> None:
-        self._edit(battery, lambda battery_log: battery_log.remove_reading(age))
-
-    def remove(self, battery: str) -> None:
-        self._edit(battery, BatteryLog.remove)
-
-    def _edit(self, battery: str, change: Callable[[BatteryLog], None]) -> None:
-        if not BATTERY_ID.fullmatch(battery):
-            raise NotFoundError.battery(battery)
-        try:
-            revision = self.on_loop(lambda loop: loop.edit(battery, change))
-        except RejectedError as refusal:
-            self._metrics.rejected[refusal.code].inc()
-            raise
-        self._let_lists_catch_up(battery, revision)
-
-    def _let_lists_catch_up(self, battery: str, revision: int) -> None:
-        """Waits a moment for the forecast, so that a caller who lists next sees the change."""
-        deadline, pause_s = time.monotonic() + _LISTED_WITHIN_S, 0.0005
-        while revision and time.monotonic() < deadline:
-            time.sleep(pause_s)
-            pause_s = min(2 * pause_s, 0.02)
-            with self._readers.borrow() as store:
-                if store.log.heads([battery])[battery].forecast_revision >= revision:
-                    return
 
     def _ask(self, action: Action) -> object:
         if stalled := self._stalled(_NOT_READY_AFTER_S):  # Else requests would pile up.
