@@ -48,6 +48,13 @@ groups:
         annotations:
           summary: Some forecasts cannot be computed. The daemon's log names the batteries.
 
+      - alert: FadecastCannotNotify
+        expr: sum by (target, service) (increase(fadecast_notification_failures_total[15m])) > 2
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "Notification address {{ $labels.target }} ({{ $labels.service }}) fails. Events wait for it."
+
   - name: fadecast-fleet
     rules:
       - alert: BatteriesAtEndOfLife
@@ -61,6 +68,12 @@ groups:
         labels: { severity: info }
         annotations:
           summary: "Batteries that may end soon: {{ $value }}."
+
+      - alert: BatteriesAgeingFast
+        expr: max(fadecast_batteries_ageing_fast) > 0
+        labels: { severity: info }
+        annotations:
+          summary: "Batteries that fade faster than their peers: {{ $value }}."
 
       - alert: BatteriesSilent
         expr: max(fadecast_batteries_stale) > 0

@@ -4,12 +4,12 @@ import hashlib
 import json
 import re
 from importlib.metadata import version
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from fadecast.extensions.interface import Extension, Host
-from fadecast.messages import Forecast, Unit
+from fadecast.messages import EventName, Forecast, Unit
 
 
 class HomeAssistantConfig(BaseModel):
@@ -59,6 +59,7 @@ class Discovery(Extension):
         if self._announced.get(battery) == kind:
             return
         self._announced[battery] = kind
+        entities = _sensors(*kind) | {"event": _event(f"{self._prefix}/{battery}/event")}
         config = {
             "device": {"identifiers": [device_id], "name": battery, "model": "Battery forecast"},
             "origin": self._origin,
@@ -66,8 +67,8 @@ class Discovery(Extension):
             "availability_topic": host.status_topic,
             "qos": 1,
             "components": {
-                key: {"platform": "sensor", "unique_id": f"{device_id}:{key}", **sensor}
-                for key, sensor in _sensors(*kind).items()
+                key: {"platform": "sensor", "unique_id": f"{device_id}:{key}", **entity}
+                for key, entity in entities.items()
             },
         }
         host.publish(self._config_topic(battery), json.dumps(config), retain=True)
@@ -86,6 +87,20 @@ class Discovery(Extension):
         if allowed == name:
             return name
         return f"{allowed}_{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+
+
+def _event(topic: str) -> dict[str, Any]:
+    """Home Assistant ignores what renders as nothing, so old history triggers no automation."""
+    return {
+        "platform": "event",
+        "name": "Event",
+        "state_topic": topic,
+        "event_types": list(get_args(EventName)),
+        "value_template": "{% if value_json.get('historic') == false %}"
+        "{{ {'event_type': value_json.event, 'reason': value_json.reason, "
+        "'soh_percent': value_json.soh_percent} | tojson }}{% endif %}",
+        "icon": "mdi:battery-alert",
+    }
 
 
 def _sensors(unit: Unit, in_wh: bool) -> dict[str, dict[str, Any]]:

@@ -5,17 +5,21 @@ the broker and each notification target can be served from a bookmark.
 """
 
 import time
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
+from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
-from fadecast.store.database import Database
+from fadecast.messages import Event
+from fadecast.store.database import Database, Row
+from fadecast.store.groups import under
 from fadecast.store.notes import Notes
 
 OLD_AFTER_S = 30 * 86_400.0
 """A reading that was this old on arrival is history, not news."""
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _NEWEST = "newest event"
 _SELECT = (
-    "SELECT e.number, e.time, e.battery, e.event, e.reason, b.group_name, e.soh_percent, "
+    "SELECT e.time, e.battery, e.event, e.reason, b.group_name, e.soh_percent, "
     "e.measured_at, e.historic FROM events e LEFT JOIN batteries b ON b.name = e.battery"
 )
 _RECORD = """
@@ -30,18 +34,6 @@ _RECORD = """
 
 AGEING_FAST = "name IN (SELECT battery FROM noticed WHERE ageing_fast = 1)"
 """A condition on the table `batteries`."""
-
-
-class Logged(NamedTuple):
-    number: int | None
-    time: float
-    battery: str
-    event: str
-    reason: str
-    group: str | None
-    soh_percent: float | None
-    measured_at: float | None
-    historic: int
 
 
 class Noticed(NamedTuple):
@@ -111,15 +103,38 @@ class Events:
         self._set(batteries, {"imported_until": until})
 
     def page(
-        self, condition: str, values: Sequence[object], offset: int, limit: int
-    ) -> tuple[list[Logged], int]:
-        """Newest first, and their total. The condition is on events `e` and batteries `b`."""
+        self,
+        offset: int = 0,
+        limit: int = 100,
+        battery: str | None = None,
+        event: str | None = None,
+        group: str | None = None,
+    ) -> tuple[list[Event], int]:
+        """Newest first, and their total. A group takes in the groups under it."""
+        asked = [(f"e.{key} = ?", [v]) for key, v in (("battery", battery), ("event", event)) if v]
+        if group and "\0" in group:  # Nothing stored holds a NUL, and PostgreSQL refuses one.
+            return [], 0
+        asked += [under(group)] if group else []
+        condition = " AND ".join(["1 = 1", *(sql for sql, _ in asked)])
+        values = [value for _, some in asked for value in some]
         order = "ORDER BY e.time DESC, e.battery, e.event"
         sql = f"{_SELECT} WHERE {condition}"
         with self._database.reading():
             rows = self._database.run(f"{sql} {order} LIMIT ? OFFSET ?", *values, limit, offset)
             [(total,)] = self._database.run(f"SELECT count(*) FROM ({sql}) found", *values)
-        return [Logged(*row) for row in rows], total
+        return [_event(row) for row in rows], total
+
+    def last_heard_between(
+        self, after: tuple[float, str], before: float, most: int
+    ) -> list[tuple[float, str]]:
+        """Listed batteries, each with when it was last heard, in that order."""
+        return self._database.run(
+            "SELECT seen_at, name FROM batteries WHERE status IS NOT NULL "
+            "AND (seen_at, name) > (?, ?) AND seen_at < ? ORDER BY seen_at, name LIMIT ?",
+            *after,
+            before,
+            most,
+        )
 
     def newest_number(self) -> int:
         return int(Notes(self._database).get(_NEWEST) or 0)
@@ -140,9 +155,9 @@ class Events:
             )
             Notes(self._database).save({_NEWEST: str(last + len(new))})
 
-    def between(self, after: int, until: int) -> list[Logged]:
+    def between(self, after: int, until: int) -> list[Event]:
         sql = f"{_SELECT} WHERE e.number > ? AND e.number <= ? ORDER BY e.number"
-        return [Logged(*row) for row in self._database.run(sql, after, until)]
+        return [_event(row) for row in self._database.run(sql, after, until)]
 
     def prune(self, until: int, most: int) -> None:
         """Deletes the oldest of those up to a number. Makes its own transaction."""
@@ -158,3 +173,25 @@ class Events:
             + ", ".join(f"{column} = excluded.{column}" for column in values),
             [(battery, *values.values()) for battery in batteries],
         )
+
+
+def _event(row: Row) -> Event:
+    noticed_at, battery, event, reason, group, soh_percent, measured_at, historic = row
+    return Event(
+        time=_EPOCH + timedelta(seconds=noticed_at),
+        battery=battery,
+        event=event,
+        reason=reason,
+        group=group,
+        soh_percent=soh_percent,
+        measured_at=_date(measured_at),
+        historic=bool(historic),
+    )
+
+
+def _date(seconds: float | None) -> datetime | None:
+    """An age that is wildly wrong can put a reading beyond the calendar."""
+    try:
+        return None if seconds is None else _EPOCH + timedelta(seconds=round(seconds))
+    except OverflowError:
+        return None

@@ -14,6 +14,7 @@ from fadecast.daemon.forecast.schedule import Job, Schedule, Stage
 from fadecast.daemon.metrics import Metrics
 from fadecast.daemon.mqtt.topics import Topics
 from fadecast.daemon.profiles import Profiles
+from fadecast.daemon.watch.news import ALARMING, record_news
 from fadecast.messages import Alert, Forecast
 from fadecast.mqtt.sender import Sender
 from fadecast.store.records import Head
@@ -24,7 +25,6 @@ _ROUND = 32  # batteries between two looks for new messages
 _CATCH_UP_ROUND_S = 0.004
 _MOST_ACTIVE = 256
 _MARK_WITHIN_S = 0.1
-_ALARMING = ("warning", "end_of_life")
 
 
 class Publisher:
@@ -190,6 +190,10 @@ class Publisher:
                 forecasts.save_snapshots(
                     [(c.forecast.battery, c.snapshot) for c in computed if c.snapshot]
                 )
+                record_news(
+                    self._store.events,
+                    [(h, each.forecast) for h, each in results if each and not h.retired_from],
+                )
                 for head, each in results:
                     if not head.readings:
                         forecasts.clear(head.name, head.revision)
@@ -202,6 +206,9 @@ class Publisher:
         self._mark_at = time.monotonic() + _MARK_WITHIN_S
 
     def _send(self, job: Job, head: Head, json: str, forecast: Forecast | None) -> None:
+        if head.retired_from and forecast:  # It serves only learning and the track record.
+            job.stage, job.published = Stage.DONE, (head.revision, forecast.status)
+            return
         if self._sender is None:
             job.stage = Stage.DONE
             return
@@ -232,7 +239,7 @@ class Publisher:
 
 def _alert(head: Head, status: str | None) -> str | None:
     """A battery starts out learning, but its first forecast is only news if it is bad."""
-    before = head.published_status or ("learning" if status in _ALARMING else status)
+    before = head.published_status or ("learning" if status in ALARMING else status)
     if status is None or status == before:
         return None
     change = {"battery": head.name, "from": before, "to": status, "revision": head.revision}

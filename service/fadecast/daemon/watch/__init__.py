@@ -1,0 +1,1 @@
+"""Notices what an operator would want to hear of, and tells them."""

@@ -1,0 +1,120 @@
+"""Compares stored batteries with their peers, and words what it finds."""
+
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from fadecast.engine.intake.readings import SECONDS_A_DAY, Reading
+from fadecast.learning.peers import LEAST_PEERS, LEAST_READINGS, YEAR, Cohort, Comparison, Track
+from fadecast.messages import Forecast, Unit
+from fadecast.store.records import Calendar
+from fadecast.store.store import Store
+
+PACE_OVER: dict[Unit, tuple[float, str]] = {"day": (YEAR, "year"), "cycle": (100, "100 cycles")}
+"""Paces are given in points of health lost over this much age."""
+
+
+class Member(NamedTuple):
+    forecast: Forecast
+    track: Track | None
+    """None if it has too few readings."""
+
+    def date_at(self, age: float) -> datetime | None:
+        if self.track is None or self.track.days is None:
+            return None
+        day = float(np.interp(age, self.track.ages, self.track.days))
+        try:
+            return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(days=round(day))
+        except OverflowError:
+            return None
+
+
+class Peers:
+    """The listed batteries among some names, as their saved forecasts had them."""
+
+    def __init__(self, store: Store, names: Sequence[str]) -> None:
+        self.members: dict[str, Member] = {}
+        for listed in store.forecasts.listed(names):
+            forecast = listed.forecast
+            readings = store.log.readings(listed.name, forecast.revision)
+            track = _track(readings, forecast, listed.calendar)
+            self.members[listed.name] = Member(forecast, track)
+        self.marked = store.events.ageing_fast(names)
+        self._places: dict[str, tuple[Cohort, int]] = {}
+        for unit in PACE_OVER:
+            tracks = dict(self.tracks(unit))
+            cohort = Cohort(list(tracks.values()), in_days=unit == "day")
+            self._places |= {name: (cohort, index) for index, name in enumerate(tracks)}
+
+    def tracks(self, unit: Unit) -> Iterator[tuple[str, Track]]:
+        for name, (forecast, track) in self.members.items():
+            if track is not None and forecast.unit == unit:
+                yield name, track
+
+    def compare(self, battery: str) -> Comparison:
+        """With the paces as `PACE_OVER` says."""
+        if battery not in self._places:
+            return Comparison(0)
+        cohort, index = self._places[battery]
+        found = cohort.compare(index, battery in self.marked)
+        if found.fade is None or found.peer_fade is None:
+            return found
+        over, _ = PACE_OVER[self.members[battery].forecast.unit]
+        return found._replace(
+            fade=float(f"{over * found.fade:.3g}"),
+            peer_fade=float(f"{over * found.peer_fade:.3g}"),
+            since=None if found.since is None else round(found.since, 1),
+        )
+
+    def reason(self, battery: str, found: Comparison) -> str:
+        member = self.members.get(battery)
+        if member is None or member.track is None:
+            return f"It has too few readings to be compared: {LEAST_READINGS} are needed."
+        if found.fade is None or found.peer_fade is None:
+            return (
+                f"It has too few peers to be compared: {LEAST_PEERS} others of its group must have "
+                f"readings over the same stretch, and {found.peers or 'none'} "
+                f"{'has' if found.peers < 2 else 'have'}."
+            )
+        unit = member.forecast.unit
+        per = "a year" if unit == "day" else "in 100 cycles"
+        paces = (
+            f"It loses {_points(found.fade)} points of health {per}, "
+            f"and its {found.peers} peers {_points(found.peer_fade)}."
+        )
+        if found.since is None:
+            return f"{paces} That is not clearly faster."
+        if found.since <= round(member.track.ages[0], 1):
+            return f"{paces} It has done so since its first readings."
+        date = member.date_at(found.since)
+        when = f"{date:%B %Y}" if date and unit == "day" else f"{unit} {found.since:,.0f}"
+        return f"{paces} They parted around {when}."
+
+
+def _points(pace: float) -> str:
+    return f"{max(pace, 0.0):.{1 if pace >= 1 else 2}f}"
+
+
+def _track(readings: list[Reading], forecast: Forecast, calendar: Calendar | None) -> Track | None:
+    """The forecast gives the rating and the first day, so that health and age agree with it."""
+    if len(readings) < LEAST_READINGS:
+        return None
+    rows = [(r.age, r.time, r.clocked, r.capacity, r.soh_percent) for r in readings]
+    ages, times, clocked, capacities, health = np.array(rows, dtype=float).T  # None becomes NaN.
+    days = times / SECONDS_A_DAY
+    if forecast.unit == "day" and calendar:
+        first_day = calendar[0] / SECONDS_A_DAY - forecast.age
+        ages = np.where(clocked, ages + days - first_day, ages)
+        days = ages + first_day
+    capacity, measured = forecast.capacity_ah or forecast.capacity_wh, ~np.isnan(capacities)
+    if capacity and measured.any():
+        # A capacity that never moves is a nameplate's, and the percentage beside it is measured.
+        by_capacity = measured if np.ptp(capacities[measured]) else np.isnan(health)
+        health = np.where(by_capacity, capacities * forecast.soh_percent / capacity, health)
+    # An age beyond the forecast's was set aside as wrong.
+    kept = np.flatnonzero(~np.isnan(health) & (ages > -1) & (ages < forecast.age + 1))
+    kept = kept[np.unique(ages[kept], return_index=True)[1]]
+    days = days[kept]
+    return Track.of(ages[kept], health[kept], days if (np.diff(days) > 0).all() else None)
