@@ -17,7 +17,7 @@ from fadecast.errors import FadecastError
 if TYPE_CHECKING:
     from fadecast_replay.reading import Recording
 
-# Taking these from fadecast.broker would make every --help wait for paho.
+# Taking these from fadecast.mqtt.broker would make every --help wait for paho.
 DEFAULT_BROKER, DEFAULT_PREFIX = "mqtt://127.0.0.1:1883", "fadecast"
 _DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".mat", ".jsonl", ".zip")
 
