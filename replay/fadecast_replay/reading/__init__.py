@@ -12,13 +12,16 @@ from typing import NamedTuple
 from fadecast.errors import FadecastError
 from fadecast_replay.reading import limits, notes
 from fadecast_replay.reading.batteries import gather, select
-from fadecast_replay.reading.findings import Finding, Recording, Series, Skips
+from fadecast_replay.reading.findings import Finding, Recording, Series
 from fadecast_replay.reading.formats import read_source
 from fadecast_replay.reading.options import ReadOptions
-from fadecast_replay.reading.refusals import NotBatteryDataError
+from fadecast_replay.reading.refusals import NotBatteryDataError, Skips, one_of
 from fadecast_replay.reading.sources import Source, list_sources, sources_in
 
-__all__ = ["ReadOptions", "Recording", "Upload", "read_paths", "read_upload"]
+__all__ = [
+    "ReadOptions", "Recording", "Upload", "assemble", "list_sources", "read_paths", "read_source",
+    "read_upload",
+]  # fmt: skip
 
 
 def read_paths(
@@ -53,6 +56,12 @@ def read_upload(
         return Upload(_read(name, sources_in(name, content, archives), options), collected)
 
 
+def assemble(findings: list[Finding], options: ReadOptions) -> list[Recording]:
+    """The batteries in what `read_source` found. Where files still grow, there may be none yet."""
+    with Skips() as skips:
+        return select(gather(findings, skips, options), options, may_be_none=True)
+
+
 def _read(
     label: str,
     sources: list[Source],
@@ -67,17 +76,18 @@ def _read(
                 on_progress(done, len(sources))
             if source.is_claimed:
                 continue
-            try:
-                found = read_source(source, options)
-            except NotBatteryDataError as error:
-                skips.add(source, error)
-                continue
+            found: list[Finding] = []
+            with one_of(len(sources), options.skip_bad):
+                try:
+                    found = read_source(source, options)
+                except NotBatteryDataError as error:
+                    skips.add(error, bool(source.folder))
             findings += found
             count += sum(len(each.measurements) for each in found if isinstance(each, Series))
             limits.check_count("the input", count, limits.MEASUREMENTS, "measurements")
         if on_progress:
             on_progress(len(sources), len(sources))
-        recordings = gather(findings, skips, options.empty_v)
+        recordings = gather(findings, skips, options)
         if not recordings:
             raise FadecastError(
                 f"no battery data in {label}; "

@@ -2,12 +2,14 @@
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from fadecast_replay.reading.findings import Run
 from fadecast_replay.reading.names import parse_name
 from fadecast_replay.reading.notes import Notes
 from fadecast_replay.reading.runs import ran_side_by_side
+
+T = TypeVar("T")
 
 log = Notes(__name__)
 
@@ -18,7 +20,7 @@ class Cell(NamedTuple):
 
 
 def cells_of(runs: list[Run]) -> Iterator[Cell]:
-    for together in _grouped(runs, lambda run: run.source.folder):
+    for together in grouped(runs, lambda run: run.source.folder):
         if folder := together[0].source.folder:
             yield from _cells_in_folder(folder.name, together)
         else:
@@ -28,7 +30,7 @@ def cells_of(runs: list[Run]) -> Iterator[Cell]:
 
 def _cells_in_folder(folder: str, runs: list[Run]) -> Iterator[Cell]:
     several_named = len({_named_cell(run) for run in runs} - {None}) > 1
-    groups = _grouped(runs, lambda run: _named_cell(run) or run.source) if several_named else [runs]
+    groups = grouped(runs, lambda run: _named_cell(run) or run.source) if several_named else [runs]
     for group in groups:
         first = group[0]
         name = folder
@@ -36,7 +38,7 @@ def _cells_in_folder(folder: str, runs: list[Run]) -> Iterator[Cell]:
             several_files = any(run.source is not first.source for run in group)
             name = (several_files and _stated_cell(first)) or first.source.stem
         by_channel = any(run.shares_file for run in group)
-        for part in _grouped(group, lambda run: run.channel) if by_channel else [group]:
+        for part in grouped(group, lambda run: run.channel) if by_channel else [group]:
             if not _may_be_one_cell(part):
                 yield from map(_alone, part)
                 continue
@@ -87,8 +89,8 @@ def _suggest_the_folder(runs: list[Run]) -> None:
             )
 
 
-def _grouped(runs: list[Run], key: Callable[[Run], Hashable]) -> list[list[Run]]:
-    groups: dict[Hashable, list[Run]] = {}
-    for run in runs:
-        groups.setdefault(key(run), []).append(run)
+def grouped(things: list[T], key: Callable[[T], Hashable]) -> list[list[T]]:
+    groups: dict[Hashable, list[T]] = {}
+    for each in things:
+        groups.setdefault(key(each), []).append(each)
     return list(groups.values())

@@ -4,23 +4,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from types import MappingProxyType
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple
 
 from fadecast.messages import Kind, Measurement
-from fadecast_replay.reading.notes import Notes
 from fadecast_replay.reading.options import SampleRow
-from fadecast_replay.reading.refusals import NotBatteryDataError
 from fadecast_replay.reading.sources import Source
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
-
-    from fadecast_replay.reading.logs.measures import Curve
-
-_SKIPS_LISTED = 20
-
-log = Notes(__name__)
 
 
 class Origin(NamedTuple):
@@ -47,6 +39,9 @@ class Series:
     samples: Iterable[SampleRow] | None = None
     kind: Kind | None = None
     """What the battery is used for, where the format tells."""
+    group: str | None = None
+    profile_digest: str | None = None
+    """In an export: that of the profile which its forecast was made with."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +56,17 @@ class Recording:
     """These three are those of its first file's `Origin`."""
     samples: Sequence[Iterable[SampleRow]] = ()
     """With `keep_samples`, those of each of its files."""
+    profile_digest: str | None = None
+    findings: "tuple[Finding, ...]" = field(default=(), compare=False, repr=False)
+    """What it was put together from."""
+
+
+class Curve(NamedTuple):
+    """The voltage at even steps of the charge drawn."""
+
+    volts: "NDArray[np.float64]"
+    capacity_ah: float
+    amps: float
 
 
 class Discharge(NamedTuple):
@@ -75,7 +81,9 @@ class Discharge(NamedTuple):
     is_sound: bool = True
     """Not so if the log has a gap in it, or shows otherwise that this is no capacity."""
     signals: Mapping[str, float] = MappingProxyType({})
-    curve: "Curve | None" = None
+    curve: Curve | None = None
+    charged_ah: float | None = None
+    """Since the discharge before."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,24 +105,3 @@ class Run:
 
 
 Finding = Series | Run
-
-
-class Skips:
-    """Warns of the files in folders that are passed over, without flooding the screen."""
-
-    def __init__(self) -> None:
-        self._count = 0
-
-    def add(self, source: Source, error: NotBatteryDataError) -> None:
-        if source.folder is None:
-            raise error
-        self._count += 1
-        if self._count <= _SKIPS_LISTED:
-            log.warning("skipped: %s", error)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self._count > _SKIPS_LISTED:
-            log.warning("skipped %d more files without battery data", self._count - _SKIPS_LISTED)

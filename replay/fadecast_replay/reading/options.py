@@ -36,6 +36,10 @@ class ReadOptions:
     """Where a whole discharge ends. By default the cell's own discharges tell."""
     is_telemetry: bool = False
     """Takes a log as that of a battery in use, unless it has the columns of a cycler."""
+    skip_bad: bool = False
+    """Passes over a file or a battery that would be refused, with a warning."""
+    growing: bool = False
+    """The files are still being written, so a discharge at the end of one may go on."""
     estimate: Estimate | None = None
     keep_samples: bool = False
     """Gives any log with dates as its samples, in place of measurements."""

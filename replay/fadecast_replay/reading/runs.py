@@ -8,6 +8,7 @@ from fadecast.messages import Measurement
 from fadecast_replay.reading.findings import Discharge, Run
 from fadecast_replay.reading.names import parse_name
 from fadecast_replay.reading.notes import Notes
+from fadecast_replay.reading.options import ReadOptions
 from fadecast_replay.reading.sources import natural_order
 from fadecast_replay.reading.whole import Depth, whole_ones
 
@@ -18,7 +19,7 @@ _CLOCK_SLACK = timedelta(hours=1, minutes=1)  # cyclers log local time, which go
 log = Notes(__name__)
 
 
-def number_cycles(name: str, runs: list[Run], empty_v: float | None) -> list[Measurement]:
+def number_cycles(name: str, runs: list[Run], options: ReadOptions) -> list[Measurement]:
     """A discharge that is not whole keeps its number and gives no measurement."""
     from fadecast_replay.reading.logs.measures import CurveChanges
 
@@ -34,9 +35,11 @@ def number_cycles(name: str, runs: list[Run], empty_v: float | None) -> list[Mea
     capacities = sorted(each.capacity_ah for each in discharges)
     noise_ah = _NOISE_SHARE * capacities[len(capacities) * 3 // 4]
     discharges = [each for each in discharges if each.capacity_ah > noise_ah]
+    if options.growing and discharges[-1].is_running:
+        discharges.pop()
     sound = [each for each in discharges if each.is_sound]
     depths = [Depth(d.capacity_ah, d.lowest_v, d.highest_v, d.is_running) for d in sound]
-    verdicts = iter(whole_ones(depths, empty_v))
+    verdicts = iter(whole_ones(depths, options.empty_v))
     measurements, cycle, changes = [], 0, CurveChanges()
     for each in discharges:
         cycle += 1 + each.unlisted_before

@@ -8,6 +8,7 @@ import shutil
 import stat
 import zipfile
 import zlib
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -65,6 +66,12 @@ class Source:
     in_archive: bool = False
     is_claimed: bool = False
     """It belongs to another file, which reads it."""
+    path: Path | None = None
+    """None in an archive or a pipe."""
+    place: tuple[str, ...] = ()
+    """The names of all the folders and archives that it lies in."""
+    top: int = 0
+    """How many of those only lead to it. The others sort its batteries into groups."""
 
     @cached_property
     def stem(self) -> str:
@@ -86,11 +93,25 @@ class Source:
 
 def list_sources(paths: Iterable[Path], archives: ExitStack) -> list[Source]:
     """Each file once, and a folder's own files before those of its subfolders."""
-    listing = _Listing(archives)
-    for path in paths:
+    listing, paths = _Listing(archives), list(paths)
+    tops = [_top(path) for path in paths]
+    # Of designA/ and designB/, or of the files in them, the folders' names count too.
+    siblings = Counter(top[:-1] for top in set(tops))
+    for path, top in zip(paths, tops, strict=True):
+        listing.top = len(top) - (siblings[top[:-1]] > 1)
         with unpacking(str(path)):
             listing.add_path(path)
     return listing.sources
+
+
+def _place(folder: Path) -> tuple[str, ...]:
+    return Path(os.path.abspath(folder)).parts[1:]  # noqa: PTH100, as a link keeps its own name
+
+
+def _top(path: Path) -> tuple[str, ...]:
+    """An archive is a folder."""
+    is_folder = path.suffix.lower() == ".zip" or os.path.isdir(path)  # noqa: PTH112
+    return _place(path if is_folder else path.parent)
 
 
 def sources_in(name: str, content: bytes, archives: ExitStack) -> list[Source]:
@@ -113,6 +134,7 @@ def _is_hidden(name: str) -> bool:
 class _Listing:
     def __init__(self, archives: ExitStack) -> None:
         self.sources: list[Source] = []
+        self.top = 0
         self._archives = archives
         self._on_disk: dict[str, Source] = {}
         self._listed: set[str] = set()
@@ -132,11 +154,16 @@ class _Listing:
         self._add_or_open(Source(label, name, len(content), opener, None, lambda _: None))
 
     def _add_or_open(self, source: Source) -> None:
-        if _is_archive(source):
-            self._unpacked_bytes = 0
-            self._add_archive(source, self._archives.enter_context(source.open()), depth=1)
-        else:
-            self._add(source)
+        """An archive that is damaged fails when its turn comes, as any other file does."""
+        try:
+            with unpacking(source.label):
+                if _is_archive(source):
+                    self._unpacked_bytes = 0
+                    self._add_archive(source, self._archives.enter_context(source.open()), depth=1)
+                    return
+        except FadecastError as error:
+            source.open = partial(_raise, error)
+        self._add(source)
 
     def _add(self, source: Source) -> None:
         self.sources.append(source)
@@ -168,7 +195,7 @@ class _Listing:
         self._listed.add(key)
         with unpacking(str(path)):
             source = self._disk_source(path)
-            source.folder = folder
+            source.folder, source.top = folder, self.top
             self._add_or_open(source)
 
     def _disk_source(self, path: Path) -> Source:
@@ -178,8 +205,17 @@ class _Listing:
 
         key = str(path.absolute())
         if key not in self._on_disk:
-            size, opener = path.stat().st_size, lambda: path.open("rb")
-            self._on_disk[key] = Source(str(path), path.name, size, opener, None, beside)
+            size, opener = path.stat().st_size if path.exists() else 0, lambda: path.open("rb")
+            self._on_disk[key] = Source(
+                str(path),
+                path.name,
+                size,
+                opener,
+                None,
+                beside,
+                path=path,
+                place=_place(path.parent),
+            )
         return self._on_disk[key]
 
     def _add_pipe(self, path: Path) -> None:
@@ -211,6 +247,10 @@ class _Listing:
             self._add_archive(member, copy, depth + 1)
 
 
+def _raise(error: FadecastError) -> IO[bytes]:
+    raise error
+
+
 def _is_archive(source: Source) -> bool:
     """Workbooks and other documents are .zip files too."""
     if source.suffix in _DOCUMENT_SUFFIXES or source.head()[:4] not in (ZIP_MARK, _EMPTY_ZIP_MARK):
@@ -235,8 +275,12 @@ def _members(archive: Source, opened: zipfile.ZipFile) -> list[Source]:
             raise damaged(archive.label, f"it holds {path} twice")
         folder = Folder(label.rpartition("/")[0], path.parent.name or archive.stem)
         opener, finder = partial(opened.open, entry), partial(beside, path.parent)
+        inner = path.parent.parts
         members[path] = Source(
-            label, path.name, entry.file_size, opener, folder, finder, in_archive=True
+            *(label, path.name, entry.file_size, opener, folder, finder),
+            in_archive=True,
+            place=(*archive.place, archive.stem, *inner[inner[:1] == (archive.stem,) :]),
+            top=archive.top or 1,
         )
     order = sorted(members, key=lambda path: (path.parent.parts, natural_order(path.name)))
     return [members[path] for path in order]

@@ -82,9 +82,13 @@ class Inputs:
     until: Annotated[
         float | None, typer.Option(metavar="AGE", help="Only up to this age, inclusive.")
     ] = None
+    skip_bad: Annotated[
+        bool | None,
+        typer.Option("--skip-bad", help="Name and pass over a file that would be refused."),
+    ] = None
     battery_column: Annotated[
         str | None,
-        typer.Option(metavar="HEADER", help="The column of a table that names its batteries."),
+        typer.Option(metavar="HEADER", help="The column that names batteries, or several: A,B."),
     ] = None
     age_column: Annotated[
         str | None,
@@ -173,6 +177,7 @@ class Inputs:
             encoding=self.encoding,
             empty_v=self.empty_v,
             is_telemetry=bool(self.full_v or self.soc_is_counted),
+            skip_bad=bool(self.skip_bad),
             estimate=self._estimate,
         )
 

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Sequence
 from statistics import median
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -37,24 +38,43 @@ log = logging.getLogger(__name__)
 def read_training(
     inputs: Inputs, unit: UnitFlag, options: MethodOptions, columns: SignalFlags
 ) -> "Training":
-    from fadecast.engine.method import Training
-    from fadecast.learning.fit import cell_from
-    from fadecast.messages import MAX_SIGNALS
-    from fadecast_replay.reading.signals import check_signals, signal_name
+    chosen = assignments("--option", options)
+    signals = _checked(inputs.settings, columns or ())  # before the files take their time
+    return training_from(inputs.read(unit, signals), inputs.settings, unit, chosen, signals)
 
-    settings, chosen = inputs.settings, assignments("--option", options)
+
+def _checked(settings: ratings.Settings, columns: Sequence[str]) -> list[str]:
+    """The names of the signals."""
+    from fadecast.messages import MAX_SIGNALS
+    from fadecast_replay.reading.signals import signal_name
+
     if settings.keys().isdisjoint(ratings.THRESHOLDS):
         raise FadecastError("no end of life is set; give --eol-ah, --eol-percent or --eol-wh")
-    signals = list(dict.fromkeys(map(signal_name, columns or ())))
+    signals = list(dict.fromkeys(map(signal_name, columns)))
     if len(signals) > MAX_SIGNALS:
         raise FadecastError(f"--signal names {len(signals)} columns; give at most {MAX_SIGNALS}")
+    return signals
+
+
+def training_from(
+    recordings: "list[Recording]",
+    settings: ratings.Settings,
+    unit: UnitFlag,
+    chosen: dict[str, str],
+    columns: Sequence[str],
+) -> "Training":
+    """`chosen` are the method's options."""
+    from fadecast.engine.method import Training
+    from fadecast.learning.fit import cell_from
+    from fadecast_replay.reading.signals import check_signals
+
+    signals = _checked(settings, columns)
     ratings.check_threshold(settings)
-    recordings = inputs.read(unit, signals)
     check_signals(recordings, signals)
     if unit is None:
         counted = all(m.cycle is not None for each in recordings for m in each.measurements)
         unit = "cycle" if counted else "day"
-    in_wh = bool(inputs.rated_wh or inputs.eol_wh) or any(
+    in_wh = bool(settings.get("rated_wh") or settings.get("eol_wh")) or any(
         m.capacity_wh and not m.capacity_ah for each in recordings for m in each.measurements
     )
     rated = [_rating(each, settings, "rated_wh" if in_wh else "rated_ah") for each in recordings]
@@ -62,7 +82,7 @@ def read_training(
         cell_from(each.battery, each.measurements, unit, own, signals, "Wh" if in_wh else "Ah")
         for each, own in zip(recordings, rated, strict=True)
     ]
-    usual, eol = median(rated), inputs.eol_ah or inputs.eol_wh
+    usual, eol = median(rated), settings.get("eol_ah") or settings.get("eol_wh")
     eol_health = eol / usual if eol else settings["eol_percent"] / 100
     return Training(
         cells, unit, usual, eol_health, chosen, _Progress().report, signals, "Wh" if in_wh else "Ah"

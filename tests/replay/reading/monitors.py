@@ -36,8 +36,9 @@ def grafana_wide(path, title="{}", cell="{}"):
     return write_rows(path, [("Time", *map(title.format, PACKS)), *rows])
 
 
-def windows_report(path):
-    usage = "<tr><td>START TIME</td><td>CAPACITY REMAINING</td></tr>"
+def windows_report(path, computer=""):
+    usage = f'<tr><td class="label">\n COMPUTER NAME\n </td><td>{computer}</td></tr>'
+    usage += "<tr><td>START TIME</td><td>CAPACITY REMAINING</td></tr>"
     usage += "<tr><td>2024-01-14 08:00:00</td><td>9 %</td><td>4,100 mWh</td></tr>"
     history = "".join(
         f'<tr><td class="dateTime">{day:%Y-%m-%d}\n - {day + timedelta(30):%Y-%m-%d}</td>'

@@ -53,6 +53,26 @@ def test_a_damaged_file_in_a_folder_is_an_error(tmp_path, name, start):
     assert f"{name} is damaged" in refusal(tmp_path)
 
 
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("b.zip", b"PK\x03\x04 cut short"),
+        ("b.csv", "cycle,capacity\n1,1105\n"),
+        ("b.csv", "battery,cycle,capacity\nb,1,1\nb,1,2\n"),
+    ],
+)
+def test_a_bad_file_among_many_is_passed_over_on_request(tmp_path, caplog, name, content):
+    good, bad = write(tmp_path / "a.csv", TABLE), write(tmp_path / name, content)
+    for paths in ([tmp_path], [bad, good]):
+        reason = refusal(*paths)
+        assert name in reason
+        assert "--skip-bad" in reason
+        caplog.clear()
+        assert points(*paths, skip_bad=True) == {"a": POINTS}
+        assert f"skipped: {bad}" in caplog.text
+    assert "--skip-bad" not in refusal(bad, skip_bad=True)
+
+
 def test_an_error_page_saved_as_a_download_is_damaged(tmp_path):
     assert "is damaged" in refusal(write(tmp_path / "CS2_35.zip", "<html>Not found</html>"))
 
@@ -83,7 +103,7 @@ def test_a_download_beside_its_unpacked_folder_is_read_once(tmp_path):
     write_zip(tmp_path / "X1.zip", {"X1/run.csv": export.read_bytes()})
     assert points(tmp_path) == {"X1": POINTS}
     write_arbin(export, [1.1])
-    assert "would both be" in refusal(tmp_path)
+    assert sorted(points(tmp_path).values()) == [POINTS[:1], POINTS]
 
 
 def test_the_current_folder_has_its_real_name(tmp_path, monkeypatch):
@@ -96,25 +116,6 @@ def test_a_pipe_is_read(tmp_path):
     writer = threading.Thread(target=pipe.write_text, args=[TABLE], daemon=True)
     writer.start()
     assert points(pipe) == {"piped": POINTS}
-
-
-@pytest.mark.parametrize(
-    ("stem", "battery"),
-    [
-        *(("cell #1 (new)", "cell__1__new_"), ("Ze\N{COMBINING ACUTE ACCENT}lle", "Z_lle")),
-        *(("-1+1", "1_1"), ("电池", "battery"), ("x" * 200, "x" * 128), ("v1.5", "v1.5")),
-    ],
-)
-def test_names_become_ids(tmp_path, stem, battery):
-    path = write(tmp_path / f"{stem}.csv", TABLE)
-    assert list(points(path)) == list(points(path, batteries=(stem,))) == [battery]
-
-
-@pytest.mark.parametrize("names", [("a b.csv", "a_b.csv"), ("x/a_b.csv", "y/a_b.csv")])
-def test_names_that_collide_are_refused(tmp_path, names):
-    reason = refusal(*(write(tmp_path / name, TABLE) for name in names))
-    assert "would both be the battery a_b" in reason
-    assert all(name in reason for name in names)
 
 
 def test_one_file_given_twice_is_read_once(tmp_path):

@@ -16,7 +16,7 @@ from typing import IO
 
 from fadecast.errors import FadecastError
 from fadecast_replay.reading import limits
-from fadecast_replay.reading.findings import Finding, Series
+from fadecast_replay.reading.findings import Finding
 from fadecast_replay.reading.formats import (
     cycle_summary,
     json_lines,
@@ -102,11 +102,7 @@ def _read_text(source: Source, options: ReadOptions) -> list[Finding]:
     if is_json or windows_report.is_page(start):
         limits.check_size(source.label, source.size, limits.FILE_BYTES)
         with unpacking(source.label), text.lines() as lines:
-            if is_json:
-                return json_lines.read(source, lines)
-            grid = windows_report.grid_of(source.label, lines)
-        found = sheets.read_grids(source, [grid], options)
-        return [replace(each, kind="portable") for each in found if isinstance(each, Series)]
+            return (json_lines if is_json else windows_report).read(source, lines, options)
     if source.folder and source.suffix in (".htm", ".html"):
         raise NotBatteryDataError(f"{source.label} is a document or a program")
     if _has_endless_line(source):

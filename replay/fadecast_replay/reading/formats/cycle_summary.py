@@ -73,6 +73,8 @@ def read(table: Table) -> list[Run] | None:
         )
         discharges.append(discharge)
         unlisted = 0
+    if discharges and table.options.growing:  # its cycle may not be over
+        discharges[-1] = discharges[-1]._replace(is_running=True)
     if not discharges:
         raise no_discharge(table.label)
     trace = np.array([(row["cycle"], row["capacity"]) for row in rows.values()], np.float32)

@@ -11,6 +11,7 @@ from fadecast.payloads import parse_measurements
 from fadecast_replay.reading import limits
 from fadecast_replay.reading.batteries import in_order_of_age
 from fadecast_replay.reading.findings import Finding, Series
+from fadecast_replay.reading.options import ReadOptions
 from fadecast_replay.reading.refusals import NotBatteryDataError, damaged
 from fadecast_replay.reading.sources import Source
 
@@ -18,7 +19,7 @@ _AGES = ("cycle", "day", "time")
 _CAPACITIES = ("capacity_ah", "capacity_wh", "soh_percent", "charge")
 
 
-def read(source: Source, lines: IO[str]) -> list[Finding]:
+def read(source: Source, lines: IO[str], options: ReadOptions) -> list[Finding]:
     """Repeats and corrections keep their order, for the engine to treat as the daemon does."""
     by_name: dict[str | None, list[Measurement]] = {}
     for count, (place, item) in enumerate(_items(source, lines), 1):

@@ -108,7 +108,7 @@ def _from_sheet(finding: Finding, sheet: str, several: bool) -> Finding:
     if isinstance(finding, Run):
         if finding.shares_file and not several:
             return finding
-        channel = "_".join(filter(None, [channels.channel_name(sheet), finding.channel]))
+        channel = channels.channel_name(sheet) + f"_{finding.channel}" * finding.shares_file
         return replace(finding, channel=channel, shares_file=several)
     if finding.named_inside or not several:
         return finding

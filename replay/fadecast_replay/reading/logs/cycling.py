@@ -91,7 +91,7 @@ def runs_of(layout: Layout, finders: dict[str, Finder]) -> list[Run]:
             cell = cell or parse_name(stem).cell or stem
         run = Run(
             *(table.source, signature, _in_ah(layout, finder), finder.trace, span, cell),
-            channel=name if several else None,
+            channel=name or None,
             shares_file=several,
             origin=origin,
             rows=finder.rows,

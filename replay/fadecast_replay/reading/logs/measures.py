@@ -1,24 +1,15 @@
 """The signals of one discharge, each from what was known when it ended."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from fadecast_replay.reading import signals
+from fadecast_replay.reading.findings import Curve
 from fadecast_replay.reading.logs.blocks import Floats
 
 _CURVE_POINTS = 200
 _LEAST_ROWS = 8
 _SAME_CURRENT = 1.25
 _DEGREES = (-60, 150)
-
-
-class Curve(NamedTuple):
-    """The voltage at even steps of the charge drawn."""
-
-    volts: Floats
-    capacity_ah: float
-    amps: float
 
 
 def measure(
