@@ -38,8 +38,10 @@ def is_repeat(head: Head, at: float | None) -> bool:
     last = head.replacement
     if last is None or last.at != at or head.restarted:
         return False
-    gained, is_recent = head.readings - last.readings, time.time() < last.time + _REPEATED_WITHIN_S
-    return gained <= 0 or (is_recent and (at is not None or gained < _FEW_READINGS))
+    gained = head.readings - last.readings
+    if time.time() < last.time + _REPEATED_WITHIN_S:
+        return at is not None or gained < _FEW_READINGS
+    return not head.readings if at is None else gained <= 0
 
 
 def retire(store: Store, head: Head, at: float | None) -> str:
