@@ -4,18 +4,15 @@ import { densityChart } from "../charts/density.js";
 import { endsChart, profileOf } from "../charts/ends.js";
 import { h } from "../dom.js";
 import { badge, figure, groupLink, note, panel, tag } from "../parts.js";
-import { FLAGS, NOTHING, ago, capacityOf, count, date, likely, number, percent, range } from "../words.js";
+import { FLAGS, ago, capacityOf, count, date, likely, number, percent, range } from "../words.js";
 import { readingsPanel } from "./readings.js";
 import { riskPanel } from "./risk.js";
 import { editSettings } from "./settings.js";
 import { seasonsPanel, signalsPanel } from "./signals.js";
+import { BY_ARRIVAL, dateOf, ending, hasEnded, lifeLeft, start } from "./timing.js";
 
-const STATUS_ADVICE = {
-  end_of_life: "Its health has stayed below the threshold. Should it recover for good, this is undone. "
-    + "If it may stay in service, lower the threshold in Settings.",
-  warning: "It has visibly faded, and may be in the last tenth of its life. Plan for the early end of the range.",
-  learning: "Too little fade has been seen to say much, so the forecast rests mostly on the profile.",
-};
+// A range is wide while the longest likely life is this many times the shortest.
+const WIDE = 3;
 
 export function batteryPage(app, id) {
   const path = `batteries/${encodeURIComponent(id)}`;
@@ -38,6 +35,8 @@ export function batteryPage(app, id) {
     [forecast, settings, fault] = [latest, kept, devices.items[0]?.reason];
   }
 
+  const edit = () => editSettings(app, path, forecast, settings, curve.eol_percent);
+
   const view = () => [
     h("header", { class: "title" },
       h("div", {},
@@ -46,9 +45,11 @@ export function batteryPage(app, id) {
           settings.group && [groupLink(settings.group), " · "],
           `Profile ${profileOf(forecast)} · Method ${forecast.method}`,
         ])),
-      h("button", { onclick: () => editSettings(app, path, forecast, settings, curve.eol_percent) }, "Settings")),
+      h("button", { onclick: edit }, "Settings")),
     advice(forecast, settings, fault),
     figures(forecast, settings, curve),
+    settings.dated_by_arrival && h("p", { class: "note footnote", "data-key": "arrival" }, BY_ARRIVAL),
+    invitation(forecast, settings, edit),
     panel("Health and forecast", capacity.zoomButton(),
       capacity.view(forecast, plotted, curve, risk.whatIf()), capacity.legend(plotted, risk.whatIf()), unplotted(history.items.length - plotted.length)),
     h("div", { class: "pair" },
@@ -66,24 +67,57 @@ export function batteryPage(app, id) {
 const unplotted = (total) =>
   total > 0 && note(`Not plotted: ${count(total, "reading")} with a suspect age. See Readings, below.`);
 
-function advice({ status, flags, unit }, { warn_within }, fault) {
-  const ownLimit = status === "warning" && warn_within != null
-    && `It may end within ${count(warn_within, unit)}, which is the notice that was asked for.`;
-  const lines = [fault && `About its telemetry: ${fault}.`, ownLimit || STATUS_ADVICE[status], ...flags.map((flag) => FLAGS[flag]?.[1] ?? flag)].filter(Boolean);
+function advice(forecast, settings, fault) {
+  const lines = [
+    forecast.reason,
+    hasEnded(forecast) && "If it may stay in service, lower the threshold in Settings.",
+    settings.overdue
+      && `Its end was expected ${ago(settings.eol_time.p50)}, if it stayed in use. Only a new reading can tell whether it came.`,
+    fault && `About its telemetry: ${fault}.`,
+    ...forecast.flags.map((flag) => FLAGS[flag]?.[1] ?? flag),
+  ].filter(Boolean);
   return lines.length > 0 && h("ul", { class: "advice" }, lines.map((line) => h("li", {}, line)));
 }
 
+/** Asks for what only the user knows, while it would still narrow the range. */
+function invitation(forecast, { kind, rated_life }, edit) {
+  const { age, rul, method } = forecast;
+  const wide = rul.p05 != null && age + (rul.p95 ?? Infinity) > WIDE * (age + rul.p05);
+  const questions = [kind == null && "what it is used for", rated_life == null && "how long its maker says it lasts"].filter(Boolean);
+  return wide && !hasEnded(forecast) && method.startsWith("fleet") && questions.length > 0
+    && h("p", { class: "advice pointer", "data-key": "invitation" },
+      `The range is still wide. Do you know ${questions.join(", or ")}? Even a rough answer helps.`,
+      h("button", { class: "plain", onclick: edit }, "Add what you know"));
+}
+
 function figures(forecast, settings, curve) {
-  const { eol_time, unit } = forecast;
   const capacity = capacityOf(forecast);
-  const ended = forecast.status === "end_of_life";
-  const dated = eol_time ? range(eol_time, date) : "Send readings with a time for dates";
   const limit = `${number(curve.eol_percent, 1)}%`;
   return h("dl", { class: "figures" },
-    figure("Remaining life", likely(forecast), !ended && `90% range: ${range(forecast.rul).replaceAll(" ", "\u00a0")}`),
-    figure("End of life", ended ? "Reached" : eol_time ? date(eol_time.p50) : NOTHING, !ended && dated),
+    hasEnded(forecast) ? pastEnd(forecast, settings) : comingEnd(forecast, settings),
     figure("Health", percent(forecast.soh_percent),
       capacity ? `${capacity} · ends at ${limit}` : `Ends at ${limit}`),
-    figure("Age", count(forecast.age, unit),
+    figure("Age", count(forecast.age, forecast.unit),
       `${count(forecast.measurements, "reading")} · heard ${ago(settings.last_seen)}`));
+}
+
+function pastEnd(forecast, dates) {
+  const { age, ended_age, unit } = forecast;
+  return [
+    figure("Remaining life", lifeLeft(forecast, dates), ended_age != null && `After ${count(ended_age, unit)}`),
+    figure("End of life", ending(forecast, dates), dates.ended_at
+      ? ago(dates.ended_at)
+      : ended_age != null && `${count(age - ended_age, unit)} before its last reading`),
+  ];
+}
+
+function comingEnd(forecast, dates) {
+  const from = `its reading ${dates.as_of ? "of" : "at"} ${start(forecast, dates)}`;
+  return [
+    figure("Remaining life", lifeLeft(forecast, dates), dates.overdue
+      ? `It had ${likely(forecast)} left at ${from}`
+      : [`90% range: ${range(forecast.rul).replaceAll(" ", "\u00a0")}`, h("br"), `From ${from}`]),
+    figure("End of life", dateOf(dates.eol_time?.p50, dates),
+      dates.eol_time ? range(dates.eol_time, date) : "Send readings with a time for dates"),
+  ];
 }

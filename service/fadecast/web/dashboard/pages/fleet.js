@@ -9,10 +9,11 @@ import { welcome } from "./welcome.js";
 const PAGE_SIZE = 50;
 const MOST_GROUP_CHOICES = 200;
 const REGROUP_MS = 20_000;
+const NO_TILE = { status: null, stale: null, ageing_fast: null };
 
 export function fleetPage(app, filters) {
   const devices = devicesPanel(app);
-  let fleet, listing, groupedAt;
+  let fleet, counts, listing, groupedAt;
   let groups = { items: [] };
 
   function change(changes) {
@@ -28,26 +29,29 @@ export function fleetPage(app, filters) {
 
   async function load(summary) {
     const asked = filters;
+    const { group, under } = asked;
     // Counting the groups of a large fleet costs more than all the rest, and they seldom change.
     const regroup = groups.items.length === 0 || Date.now() - groupedAt > REGROUP_MS;
     const answers = await Promise.all([
+      group || under ? get("fleet", { group, under }) : summary,
       get("batteries", { ...filters, limit: PAGE_SIZE }),
       regroup ? get("groups", { limit: MOST_GROUP_CHOICES }) : groups,
       devices.load(),
     ]);
     if (asked !== filters) return;
-    [fleet, listing, groups] = [summary, ...answers];
+    [fleet, counts, listing, groups] = [summary, ...answers];
     if (regroup) groupedAt = Date.now();
   }
 
-  function tile(label, total, status, stale) {
-    const chosen = (filters.status ?? null) === status && (filters.stale ?? null) === stale;
+  /** `only` is the filter that it sets, in place of the other tiles'. */
+  function tile(label, total, tone, only = {}) {
+    const chosen = Object.keys(NO_TILE).every((name) => (filters[name] ?? null) === (only[name] ?? null));
     return h("button",
       {
         class: "card tile",
-        "data-status": total > 0 && (status ?? (stale && "silent")),
+        "data-status": total > 0 && tone,
         "aria-pressed": String(chosen),
-        onclick: () => change(chosen ? { status: null, stale: null } : { status, stale }),
+        onclick: () => change(chosen ? NO_TILE : { ...NO_TILE, ...only }),
       },
       h("span", {}, label), " ", h("strong", {}, number(total)));
   }
@@ -69,9 +73,10 @@ export function fleetPage(app, filters) {
     return [
       h("h1", { class: "unseen" }, "Fleet"),
       h("div", { class: "tiles", role: "group", "aria-label": "Show only", "data-key": "tiles" },
-        tile("All", fleet.batteries, null, null),
-        Object.entries(STATUSES).map(([status, label]) => tile(label, fleet.statuses[status] ?? 0, status, null)),
-        tile("Silent", fleet.stale, null, "true")),
+        tile("All", counts.batteries, null),
+        Object.entries(STATUSES).map(([status, label]) => tile(label, counts.statuses[status] ?? 0, status, { status })),
+        tile("Ageing fast", counts.ageing_fast, "warning", { ageing_fast: "true" }),
+        tile("Silent", counts.stale, "silent", { stale: "true" })),
       devices.pointer(),
       h("section", { class: "card" },
         toolbar(),
@@ -80,9 +85,7 @@ export function fleetPage(app, filters) {
           : h("p", { class: "nothing" }, "No battery matches.", h("a", { href: "#/" }, "Show all")),
         pager(Number(filters.offset ?? 0), PAGE_SIZE, listing.total, turnTo)),
       devices.view(),
-      h("p", { class: "note footnote" },
-        "Nine in ten lives should end within the range shown. ",
-        `A battery is silent after ${span(fleet.stale_after_s)} without a reading.`),
+      h("p", { class: "note footnote" }, `A battery is silent after ${span(fleet.stale_after_s)} without a reading.`),
     ];
   }
 

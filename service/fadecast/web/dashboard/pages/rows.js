@@ -3,7 +3,8 @@
 import { lifeBar } from "../charts/bars.js";
 import { h } from "../dom.js";
 import { badge, batteryLink, groupLink, note, tag, walkRows } from "../parts.js";
-import { FLAGS, NOTHING, ago, date, likely, moment, percent, range } from "../words.js";
+import { FLAGS, ago, likely, moment, percent, range } from "../words.js";
+import { BY_ARRIVAL, dateOf, ending, hasEnded, isOld, lifeLeft, start } from "./timing.js";
 
 const COLUMNS = [
   ["Battery", null, "name"],
@@ -26,23 +27,35 @@ export function batteryTable({ items, details }, { sorting, inOneGroup }) {
       h("button", { onclick }, label));
   }
   return h("table", { class: "fleet", "aria-label": "Batteries" },
+    h("caption", { class: "note" },
+      "Remaining life counts from a battery's last reading, and nine in ten lives should end within the range. ",
+      Object.values(details).some((each) => each.dated_by_arrival) && BY_ARRIVAL),
     h("thead", {}, h("tr", {}, COLUMNS.map(heading))),
     h("tbody", { onkeydown: walkRows }, items.map((forecast) => row(forecast, details[forecast.battery], inOneGroup))));
 }
 
-function row(forecast, { group, last_seen, stale }, inOneGroup) {
-  const { battery, status, flags, eol_time } = forecast;
-  const ended = status === "end_of_life";
+function row(forecast, details, inOneGroup) {
+  const { battery, status, flags } = forecast;
+  const { group, last_seen, stale, ageing_fast } = details;
   return h("tr", { "data-key": battery, "data-status": status },
     h("th", { scope: "row" }, batteryLink(battery), note(!inOneGroup && group && groupLink(group))),
     h("td", {},
       badge(status),
       stale && tag("Silent"),
+      ageing_fast && tag("Ageing fast", "It loses health faster than the others in its group."),
       flags.filter((flag) => flag !== "assumed_rating").map((flag) => tag(...(FLAGS[flag] ?? [flag])))),
     h("td", { class: "numeric" }, percent(forecast.soh_percent)),
-    h("td", { class: "numeric" },
-      ended ? NOTHING : [h("span", { class: "lead" }, likely(forecast)), note(range(forecast.rul))]),
+    h("td", { class: "numeric" }, h("span", { class: "lead" }, lifeLeft(forecast, details)), lifeNotes(forecast, details)),
     h("td", { class: "wide" }, lifeBar(forecast)),
-    h("td", { class: "medium" }, ended ? "Reached" : date(eol_time?.p50)),
+    h("td", { class: "medium" }, hasEnded(forecast) ? ending(forecast, details) : dateOf(details.eol_time?.p50, details)),
     h("td", { class: "medium quiet", title: moment(last_seen) }, ago(last_seen)));
+}
+
+function lifeNotes(forecast, dates) {
+  // A narrow screen has no column for the end of life.
+  if (hasEnded(forecast)) return h("span", { class: "note narrow" }, ending(forecast, dates));
+  return [
+    note(dates.overdue ? `had ${likely(forecast)}` : range(forecast.rul)),
+    isOld(dates) && note(`from ${start(forecast, dates)}`),
+  ];
 }
