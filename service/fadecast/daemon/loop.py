@@ -19,6 +19,7 @@ from fadecast.daemon.mqtt.session import Identity, Session
 from fadecast.daemon.requests import Request, Requests
 from fadecast.daemon.telemetry.estimating import Estimating
 from fadecast.daemon.telemetry.listener import TelemetryListener
+from fadecast.daemon.watch import duty
 from fadecast.errors import FadecastError
 from fadecast.messages import Rejection
 from fadecast.mqtt.connection import Connection, wait_for
@@ -77,6 +78,8 @@ class Loop:
         self.every(1.0, self.extensions.tick)
         self.every(1.0, self.telemetry.tidy)
         self.every(purge.EVERY_S, purge.Purge(store, self.session, self.topics).step)
+        self._watch = duty.Watch(context, store, self.session, self.topics)
+        self.every(duty.EVERY_S, self._watch.step)
         if store.database.shared:
             # The first wait lets the other instances reconnect after an outage.
             self.every(4.0, lambda: profiles.take_back(store), first_after_s=4.0)
@@ -114,6 +117,7 @@ class Loop:
         for request in self._taken:
             if not request.answer.done():
                 request.answer.set_exception(error)
+        self._watch.close()
         self.session.close()
 
     def _wait(self, taking: bool) -> list[object]:

@@ -30,6 +30,14 @@ class Metrics:
         self.rebuilds = self._counter("filter_rebuilds", "Filters that were built from the log")
         self.store_errors = self._counter("store_errors", "Times that the store failed")
         self.connections = self._counter("broker_connections", "Times that the broker was reached")
+        self.compared = self._counter("peer_comparisons", "Batteries compared with their peers")
+        self.events = self._counter("events", "Events that were published", "event")
+        target = ("target", "service")
+        self.notified = self._counter("notifications_sent", "Messages that a target took", *target)
+        self.notify_failures = self._counter("notification_failures", "Tries that failed", *target)
+        self.notify_waiting = Gauge(
+            "fadecast_notifications_waiting", "Events in line", target, registry=self.registry
+        )
         self.commit_seconds = self._histogram("commit_seconds", "Time to commit one batch")
         self.forecast_seconds = self._histogram("forecast_seconds", "Time to compute a forecast")
         self.latency_seconds = self._histogram("latency_seconds", "From arrival to publishing")
@@ -55,6 +63,7 @@ class FleetCollector(Collector):
             with self._readers.borrow() as store:
                 counts = store.forecasts.count_by_status()
                 stale = store.forecasts.count(Query(seen_before=self._stale_before()))
+                fast = len(store.events.ageing_fast())
                 backlog = store.forecasts.count_unpublished()
         except StoreError:
             return  # The other metrics matter most just when the store is down.
@@ -63,4 +72,5 @@ class FleetCollector(Collector):
             batteries.add_metric([status], count)
         yield batteries
         yield GaugeMetricFamily("fadecast_batteries_stale", "Batteries that fell silent", stale)
+        yield GaugeMetricFamily("fadecast_batteries_ageing_fast", "Faster than their peers", fast)
         yield GaugeMetricFamily("fadecast_backlog", "Batteries awaiting a forecast", backlog)

@@ -31,9 +31,14 @@ from fadecast.web.routes import (
     profiles,
     telemetry,
     track_record,
+    watch,
 )
 from fadecast.web.routes.inputs import LARGE_BODIES_AT_ONCE, LONG_READS_AT_ONCE
 
+_ROUTES = (
+    *(batteries, outlook, telemetry, watch),
+    *(fleet, exports, imports, profiles, track_record),
+)
 _DASHBOARD = Path(__file__).parent / "dashboard"
 
 
@@ -56,7 +61,7 @@ def application(
     app.state.uploads = asyncio.Semaphore(1)
     app.state.upload_reader = upload_reader
     explain_errors(app)
-    for routes in (batteries, exports, fleet, imports, outlook, profiles, telemetry, track_record):
+    for routes in _ROUTES:
         app.include_router(routes.router, prefix="/api/v1", responses=RESPONSES)
     app.include_router(health.router)
     _add_documents(app, settings)

@@ -32,6 +32,7 @@ from fadecast.extensions.bms.config import SourceConfig
 from fadecast.extensions.home_assistant import HomeAssistantConfig
 from fadecast.messages import BATTERY_ID, MAX_AGE
 from fadecast.mqtt.broker import DEFAULT_PREFIX, Broker
+from fadecast.notify import NotifyConfig
 from fadecast.store.store import SQLITE_FILE, Place, is_postgres_url
 from fadecast.text import read_text
 
@@ -147,6 +148,7 @@ class DaemonSettings(_StoreSettings):
     source: list[SourceConfig] = []
     home_assistant: HomeAssistantConfig = HomeAssistantConfig()
     learning: LearningConfig = LearningConfig()
+    notify: NotifyConfig = NotifyConfig()
 
     @model_validator(mode="after")
     def _read_secrets(self) -> Self:
@@ -223,7 +225,12 @@ def load_settings(
     config: Path | None = None, environment: bool = True, **flags: object
 ) -> DaemonSettings:
     """A flag that is None was not given. Without `environment`, `FADECAST_*` is not read."""
-    return _origins(config, environment, flags).validate(DaemonSettings)
+    origins = _origins(config, environment, flags)
+    if "notify" in origins.variables:
+        raise FadecastError(
+            "FADECAST_NOTIFY: notifications are set only in the config file; put them in [notify]"
+        )
+    return origins.validate(DaemonSettings)
 
 
 def find_store(config: Path | None, **flags: object) -> Place:

@@ -4,6 +4,7 @@
 import { Refusal, get, reasonOf } from "./api.js";
 import { h, patch } from "./dom.js";
 import { batteryPage } from "./pages/battery.js";
+import { eventsPage } from "./pages/events.js";
 import { fleetPage } from "./pages/fleet.js";
 import { groupPage } from "./pages/group.js";
 import { groupsPage } from "./pages/groups.js";
@@ -26,6 +27,7 @@ function pageAt(address) {
   const name = new URLSearchParams(`name=${encodedName ?? ""}`).get("name");
   if (kind === "batteries" && name) return batteryPage(app, name);
   if (kind === "groups") return name ? groupPage(app, name) : groupsPage(app);
+  if (kind === "events") return eventsPage(app, Object.fromEntries(new URLSearchParams(query)));
   if (kind === "import") return importPage(app);
   if (kind === "profiles") return name ? profilePage(app, name) : profilesPage(app);
   return fleetPage(app, Object.fromEntries(new URLSearchParams(query)));

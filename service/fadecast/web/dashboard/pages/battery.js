@@ -5,6 +5,8 @@ import { endsChart, profileOf } from "../charts/ends.js";
 import { h } from "../dom.js";
 import { badge, figure, groupLink, note, panel, tag } from "../parts.js";
 import { FLAGS, ago, capacityOf, count, date, likely, number, percent, range } from "../words.js";
+import { eventsPanel } from "./events.js";
+import { fastTag, peersPanel } from "./peers.js";
 import { readingsPanel } from "./readings.js";
 import { riskPanel } from "./risk.js";
 import { editSettings } from "./settings.js";
@@ -20,11 +22,13 @@ export function batteryPage(app, id) {
   const risk = riskPanel(app, path);
   const capacity = capacityChart(app, readings.reveal);
   const signals = signalsPanel(app);
+  const peers = peersPanel(path);
+  const events = eventsPanel({ battery: id });
   let forecast, settings, history, plotted, fault, curve, earlier;
 
   async function load() {
     const [latest, kept] = await Promise.all([get(path), get(`${path}/settings`)]);
-    const devices = await get("devices", { battery: id });
+    const [devices] = await Promise.all([get("devices", { battery: id }), peers.load(latest, kept), events.load()]);
     if (JSON.stringify(latest) !== JSON.stringify(forecast)) {
       [history, curve, earlier] = await Promise.all(
         ["measurements", "curve", "forecasts"].map((part) => get(`${path}/${part}`)));
@@ -40,13 +44,13 @@ export function batteryPage(app, id) {
   const view = () => [
     h("header", { class: "title" },
       h("div", {},
-        h("h1", {}, id), badge(forecast.status), settings.stale && tag("Silent"),
+        h("h1", {}, id), badge(forecast.status), settings.stale && tag("Silent"), settings.ageing_fast && fastTag(),
         note([
           settings.group && [groupLink(settings.group), " · "],
           `Profile ${profileOf(forecast)} · Method ${forecast.method}`,
         ])),
       h("button", { onclick: edit }, "Settings")),
-    advice(forecast, settings, fault),
+    advice(forecast, settings, fault, peers.advice()),
     figures(forecast, settings, curve),
     settings.dated_by_arrival && h("p", { class: "note footnote", "data-key": "arrival" }, BY_ARRIVAL),
     invitation(forecast, settings, edit),
@@ -55,6 +59,8 @@ export function batteryPage(app, id) {
     h("div", { class: "pair" },
       panel("When life ends", null, densityChart(forecast)),
       risk.view(forecast, curve)),
+    peers.view(),
+    events.view(),
     seasonsPanel(forecast, curve),
     signals(forecast, plotted, curve),
     panel("Earlier forecasts", null, endsChart(earlier.items, forecast)),
@@ -67,12 +73,13 @@ export function batteryPage(app, id) {
 const unplotted = (total) =>
   total > 0 && note(`Not plotted: ${count(total, "reading")} with a suspect age. See Readings, below.`);
 
-function advice(forecast, settings, fault) {
+function advice(forecast, settings, fault, amongPeers) {
   const lines = [
     forecast.reason,
     hasEnded(forecast) && "If it may stay in service, lower the threshold in Settings.",
     settings.overdue
       && `Its end was expected ${ago(settings.eol_time.p50)}, if it stayed in use. Only a new reading can tell whether it came.`,
+    amongPeers,
     fault && `About its telemetry: ${fault}.`,
     ...forecast.flags.map((flag) => FLAGS[flag]?.[1] ?? flag),
   ].filter(Boolean);

@@ -4,6 +4,7 @@ import { lifeBar } from "../charts/bars.js";
 import { h } from "../dom.js";
 import { badge, batteryLink, groupLink, note, tag, walkRows } from "../parts.js";
 import { FLAGS, ago, likely, moment, percent, range } from "../words.js";
+import { fastTag } from "./peers.js";
 import { BY_ARRIVAL, dateOf, ending, hasEnded, isOld, lifeLeft, start } from "./timing.js";
 
 const COLUMNS = [
@@ -42,7 +43,7 @@ function row(forecast, details, inOneGroup) {
     h("td", {},
       badge(status),
       stale && tag("Silent"),
-      ageing_fast && tag("Ageing fast", "It loses health faster than the others in its group."),
+      ageing_fast && fastTag(),
       flags.filter((flag) => flag !== "assumed_rating").map((flag) => tag(...(FLAGS[flag] ?? [flag])))),
     h("td", { class: "numeric" }, percent(forecast.soh_percent)),
     h("td", { class: "numeric" }, h("span", { class: "lead" }, lifeLeft(forecast, details)), lifeNotes(forecast, details)),
