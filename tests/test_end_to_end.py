@@ -1,9 +1,10 @@
 """The main job, as a user does it: real cycler files in, a retained forecast out."""
 
+import httpx
 import pytest
 
 from fadecast import subscribe
-from tests.support.commands import fadecast_process
+from tests.support.commands import fadecast_process, write_cell
 from tests.support.fleet import figures
 from tests.support.servers import PATIENCE_S, DaemonProcess
 
@@ -45,3 +46,11 @@ def test_a_nasa_file_replays_likewise(data, tmp_path, file, profile):
     expected = (data / "expected" / f"{path.stem}.csv").read_text().splitlines()[1:]
     forecast = through_the_daemon(tmp_path, profile, path)
     assert (forecast.battery, forecast.measurements) == (path.stem, len(expected))
+
+
+def test_an_upload_is_read_by_a_process_that_the_daemon_starts(tmp_path):
+    table = write_cell(tmp_path, "cell", readings=12).read_bytes()
+    with DaemonProcess(tmp_path, forked=True) as daemon:
+        address = f"{daemon.http_url}/api/v1/imports?name=cell.csv"
+        answer = httpx.post(address, content=table, trust_env=False, timeout=PATIENCE_S).json()
+    assert (answer["batteries"], answer["stored"]) == (["cell"], 12)

@@ -28,7 +28,10 @@ from tests.support.servers import DaemonProcess, Mosquitto, until
 def test_the_daemon_is_killed_a_dozen_times(tmp_path, mosquitto, data):
     """Nothing is resent, so a message that was acknowledged before its commit would be missed."""
     stream = Stream(data, cycles=600)
-    with DaemonProcess(tmp_path, broker=mosquitto.url) as daemon, Listener(mosquitto.url) as client:
+    with (
+        DaemonProcess(tmp_path, broker=mosquitto.url, forked=True) as daemon,
+        Listener(mosquitto.url) as client,
+    ):
         for _ in range(12):
             stream.interrupt(client, 200, daemon.kill)
             assert_receipts_are_stored(client, daemon.data_dir / "fadecast.db")
@@ -44,7 +47,7 @@ def test_the_daemon_is_killed_a_dozen_times(tmp_path, mosquitto, data):
 
 def test_the_daemon_is_killed_together_with_its_embedded_broker(tmp_path, data):
     stream = Stream(data, cycles=100)
-    with DaemonProcess(tmp_path) as daemon:
+    with DaemonProcess(tmp_path, forked=True) as daemon:
         for _ in range(2):
             with Listener(daemon.broker_url) as client:
                 stream.send(client, 200)
@@ -143,7 +146,10 @@ def test_the_disk_is_full(tmp_path, mosquitto, data):
     def allow(size):
         resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
 
-    with DaemonProcess(tmp_path, broker=mosquitto.url) as daemon, Listener(mosquitto.url) as client:
+    with (
+        DaemonProcess(tmp_path, broker=mosquitto.url, forked=True) as daemon,
+        Listener(mosquitto.url) as client,
+    ):
         stream.interrupt(client, 200, lambda: allow(4096))
         stream.send(client, 100)
         until(lambda: client.status() == "offline")

@@ -32,7 +32,7 @@ def test_one_of_two_is_killed_for_good(tmp_path, mosquitto, store, instance, dat
     stream = Stream(data, cycles=200)
     flags = ["--store", store, "--instance", "doomed", *["--share"] * share]
     with (
-        DaemonProcess(tmp_path, *flags, broker=mosquitto.url) as doomed,
+        DaemonProcess(tmp_path, *flags, broker=mosquitto.url, forked=True) as doomed,
         instance("other", share=share) as other,
         Listener(mosquitto.url) as client,
     ):

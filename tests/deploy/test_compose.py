@@ -65,7 +65,9 @@ def broker(services, folder):
 
 def daemon_of(service, place, broker, **variables):
     variables |= {"FADECAST_BROKER": broker.url, "FADECAST_CONFIG": DEPLOY / "fadecast.toml"}
-    return DaemonProcess(place, broker=broker.url, env=service["environment"] | variables)
+    return DaemonProcess(
+        place, broker=broker.url, env=service["environment"] | variables, forked=True
+    )
 
 
 def user(broker, name):

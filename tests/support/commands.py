@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fadecast.cli.main import run
+from tests.support.forks import Fork
 from tests.support.servers import Server, clean_environment
 
 SIZES = ("--rated-ah", "2", "--eol-ah", "1.6")
@@ -64,6 +65,8 @@ def fadecast_process(*words, **variables):
 
 class Command(Server):
     """One that keeps running. It is ready once its output holds `sign`."""
+
+    launch = Fork
 
     def __init__(self, folder, sign, *words, **variables):
         self.sign = sign

@@ -17,6 +17,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.forks import Fork
 from tests.support.needs import program
 
 PATIENCE_S = float(os.environ.get("FADECAST_TEST_PATIENCE_S", 120))
@@ -26,10 +27,11 @@ _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 def until(condition, what="the condition", within_s=PATIENCE_S):
     """Waits for a true value, and returns it."""
-    deadline = time.monotonic() + within_s
+    deadline, pause_s = time.monotonic() + within_s, 0.01
     while not (value := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.02)
+        time.sleep(pause_s)
+        pause_s = min(1.2 * pause_s, 0.1)
     return value
 
 
@@ -54,6 +56,7 @@ class Server:
     """A child process that can be stopped, killed and started again."""
 
     stop_signal = signal.SIGTERM
+    launch = subprocess.Popen
 
     def __init__(self, command, log_file, **options):
         self.command, self.log_file, self.options = list(map(str, command)), log_file, options
@@ -75,7 +78,7 @@ class Server:
 
     def start(self, wait=True):
         with self.log_file.open("a") as log:
-            self.process = subprocess.Popen(self.command, stdout=log, stderr=log, **self.options)
+            self.process = self.launch(self.command, stdout=log, stderr=log, **self.options)
         if wait:
             self.wait_until_ready()
         return self
@@ -216,9 +219,14 @@ def clean_environment(**variables):
 
 
 class DaemonProcess(Server):
-    """`fadecast serve`, with the embedded broker unless `broker` gives a URL."""
+    """`fadecast serve`, with the embedded broker unless `broker` gives a URL.
 
-    def __init__(self, folder, *arguments, broker=None, env=None):
+    With `forked` it starts sooner, and with the engine loaded.
+    """
+
+    def __init__(self, folder, *arguments, broker=None, env=None, forked=False):
+        if forked:
+            self.launch = Fork
         folder = Path(folder)
         folder.mkdir(parents=True, exist_ok=True)
         self.data_dir = folder / "data"

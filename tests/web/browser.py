@@ -1,24 +1,17 @@
 """Chromium, for the tests of the dashboard."""
 
-import shutil
-
 import pytest
 
-from tests.support.needs import program
 from tests.support.servers import PATIENCE_S
 
 playwright = pytest.importorskip("playwright.sync_api")
 expect = playwright.expect
 expect.set_options(timeout=1000 * PATIENCE_S)
 
-QUIET = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
-
 
 @pytest.fixture(scope="module")
-def browser():
-    chromium = shutil.which("chromium-browser") or program("chromium")
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=chromium, args=[*QUIET, "--disable-quic"])
+def browser(chromium):
+    return chromium
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """A daemon with its HTTP side on a free port, and simulated batteries to fill it with."""
 
 import random
+import ssl
 import time
 from contextlib import contextmanager
 
@@ -11,6 +12,7 @@ from fadecast.daemon.config.settings import load_settings
 from tests.support.servers import PATIENCE_S, until
 
 DAY = 86_400
+_NO_TLS = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)  # Else each client loads every root certificate.
 
 
 class Site(httpx.Client):
@@ -22,7 +24,9 @@ class Site(httpx.Client):
             running.broker_url,
             running.http_url,
         )
-        super().__init__(base_url=f"{self.url}/api/v1", trust_env=False, timeout=PATIENCE_S)
+        super().__init__(
+            base_url=f"{self.url}/api/v1", trust_env=False, timeout=PATIENCE_S, verify=_NO_TLS
+        )
 
     def read(self, path, **query):
         answer = self.get(path, params=query)
