@@ -3,11 +3,12 @@ import { capacityChart } from "../charts/capacity.js";
 import { densityChart } from "../charts/density.js";
 import { endsChart, profileOf } from "../charts/ends.js";
 import { h } from "../dom.js";
-import { badge, figure, groupLink, note, panel, tag } from "../parts.js";
+import { badge, figure, groupLink, note, once, panel, tag } from "../parts.js";
 import { FLAGS, ago, capacityOf, count, date, likely, number, percent, range } from "../words.js";
 import { eventsPanel } from "./events.js";
 import { fastTag, peersPanel } from "./peers.js";
 import { readingsPanel } from "./readings.js";
+import { awaitingView, lifeNotices, replaceButton } from "./replacement.js";
 import { riskPanel } from "./risk.js";
 import { editSettings } from "./settings.js";
 import { seasonsPanel, signalsPanel } from "./signals.js";
@@ -27,7 +28,12 @@ export function batteryPage(app, id) {
   let forecast, settings, history, plotted, fault, curve, earlier;
 
   async function load() {
-    const [latest, kept] = await Promise.all([get(path), get(`${path}/settings`)]);
+    const kept = await get(`${path}/settings`);
+    if (kept.awaiting_reading && kept.replaced_at) {
+      [forecast, settings] = [null, kept];
+      return;
+    }
+    const latest = await get(path);
     const [devices] = await Promise.all([get("devices", { battery: id }), peers.load(latest, kept), events.load()]);
     if (JSON.stringify(latest) !== JSON.stringify(forecast)) {
       [history, curve, earlier] = await Promise.all(
@@ -41,21 +47,29 @@ export function batteryPage(app, id) {
 
   const edit = () => editSettings(app, path, forecast, settings, curve.eol_percent);
 
-  const view = () => [
+  const view = () => (forecast ? forecastView() : awaitingView(app, id, settings));
+
+  const forecastView = () => [
     h("header", { class: "title" },
       h("div", {},
-        h("h1", {}, id), badge(forecast.status), settings.stale && tag("Silent"), settings.ageing_fast && fastTag(),
+        h("h1", {}, id), badge(forecast.status),
+        settings.retired_from ? tag("Retired") : [settings.stale && tag("Silent"), settings.ageing_fast && fastTag()],
         note([
           settings.group && [groupLink(settings.group), " · "],
           `Profile ${profileOf(forecast)} · Method ${forecast.method}`,
         ])),
-      h("button", { onclick: edit }, "Settings")),
+      h("div", { class: "buttons" },
+        replaceButton(app, forecast, settings, history.items),
+        h("button", { onclick: once(edit) }, "Settings"))),
+    lifeNotices(app, forecast, settings, history.items),
     advice(forecast, settings, fault, peers.advice()),
     figures(forecast, settings, curve),
     settings.dated_by_arrival && h("p", { class: "note footnote", "data-key": "arrival" }, BY_ARRIVAL),
-    invitation(forecast, settings, edit),
+    !settings.retired_from && invitation(forecast, settings, edit),
     panel("Health and forecast", capacity.zoomButton(),
-      capacity.view(forecast, plotted, curve, risk.whatIf()), capacity.legend(plotted, risk.whatIf()), unplotted(history.items.length - plotted.length)),
+      capacity.view(forecast, plotted, curve, risk.whatIf()),
+      capacity.legend(plotted, risk.whatIf()),
+      unplotted(history.items.length - plotted.length)),
     h("div", { class: "pair" },
       panel("When life ends", null, densityChart(forecast)),
       risk.view(forecast, curve)),
@@ -77,11 +91,11 @@ function advice(forecast, settings, fault, amongPeers) {
   const lines = [
     forecast.reason,
     hasEnded(forecast) && "If it may stay in service, lower the threshold in Settings.",
-    settings.overdue
+    settings.overdue && !settings.retired_from
       && `Its end was expected ${ago(settings.eol_time.p50)}, if it stayed in use. Only a new reading can tell whether it came.`,
     amongPeers,
     fault && `About its telemetry: ${fault}.`,
-    ...forecast.flags.map((flag) => FLAGS[flag]?.[1] ?? flag),
+    ...forecast.flags.filter((flag) => flag !== "maybe_replaced" || !settings.restarted).map((flag) => FLAGS[flag]?.[1] ?? flag),
   ].filter(Boolean);
   return lines.length > 0 && h("ul", { class: "advice" }, lines.map((line) => h("li", {}, line)));
 }
@@ -94,7 +108,7 @@ function invitation(forecast, { kind, rated_life }, edit) {
   return wide && !hasEnded(forecast) && method.startsWith("fleet") && questions.length > 0
     && h("p", { class: "advice pointer", "data-key": "invitation" },
       `The range is still wide. Do you know ${questions.join(", or ")}? Even a rough answer helps.`,
-      h("button", { class: "plain", onclick: edit }, "Add what you know"));
+      h("button", { class: "plain", onclick: once(edit) }, "Add what you know"));
 }
 
 function figures(forecast, settings, curve) {
@@ -121,7 +135,7 @@ function pastEnd(forecast, dates) {
 function comingEnd(forecast, dates) {
   const from = `its reading ${dates.as_of ? "of" : "at"} ${start(forecast, dates)}`;
   return [
-    figure("Remaining life", lifeLeft(forecast, dates), dates.overdue
+    figure("Remaining life", lifeLeft(forecast, dates), dates.overdue || dates.retired_from
       ? `It had ${likely(forecast)} left at ${from}`
       : [`90% range: ${range(forecast.rul).replaceAll(" ", "\u00a0")}`, h("br"), `From ${from}`]),
     figure("End of life", dateOf(dates.eol_time?.p50, dates),

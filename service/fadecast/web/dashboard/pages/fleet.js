@@ -35,7 +35,7 @@ export function fleetPage(app, filters) {
     const answers = await Promise.all([
       group || under ? get("fleet", { group, under }) : summary,
       get("batteries", { ...filters, limit: PAGE_SIZE }),
-      regroup ? get("groups", { limit: MOST_GROUP_CHOICES }) : groups,
+      regroup ? get("groups", { nested: true, limit: MOST_GROUP_CHOICES }) : groups,
       devices.load(),
     ]);
     if (asked !== filters) return;
@@ -57,14 +57,15 @@ export function fleetPage(app, filters) {
   }
 
   function toolbar() {
-    const names = new Set([...groups.items.map((each) => each.group), filters.group].filter(Boolean));
+    const chosen = filters.under ?? filters.group;
+    const names = new Set([...groups.items.map((each) => each.group), chosen].filter(Boolean));
     return h("div", { class: "toolbar", "data-key": "toolbar" },
       searchBox("Search batteries", filters.search, (search) => change({ search })),
       names.size > 0 && h("select",
-        { "aria-label": "Group", onchange: ({ target }) => change({ group: target.value }) },
+        { "aria-label": "Group", onchange: ({ target }) => change({ group: null, under: target.value }) },
         h("option", { value: "" }, "All groups"),
         [...names].sort().map((name) =>
-          h("option", { value: name, selected: name === filters.group, "data-key": name }, name))),
+          h("option", { value: name, selected: name === chosen, "data-key": name }, name))),
       h("div", { class: "buttons" }, importLink(), download(`batteries.csv${queryOf({ ...filters, offset: null })}`)));
   }
 

@@ -20,6 +20,7 @@ export const start = ({ age, unit }, dates) => (dates.as_of ? dateOf(dates.as_of
 /** The median of the remaining life, or why there is none to count on. */
 export function lifeLeft(forecast, dates) {
   if (hasEnded(forecast)) return "Ended";
+  if (dates.retired_from) return "Retired";
   return dates.overdue ? "Overdue" : likely(forecast);
 }
 
