@@ -4,6 +4,7 @@ import pytest
 
 from fadecast.store import migrations
 from fadecast.store.store import Store, connect
+from tests.store.books import Books
 from tests.support.stores import postgres, store_url
 
 __all__ = ["postgres", "store_url"]
@@ -19,3 +20,8 @@ def store(place):
     with closing(connect(place)) as database:
         migrations.prepare(database)
         yield Store(database)
+
+
+@pytest.fixture
+def books(store):
+    return Books(store)

@@ -2,6 +2,8 @@ import pytest
 
 from fadecast import Forecaster
 from fadecast.engine.intake.readings import Settings
+from fadecast.messages import Cdf
+from fadecast.store.forecasts import urgency_of
 from fadecast.store.records import Head, Query, Snapshot
 
 FLEET = [
@@ -14,11 +16,20 @@ FLEET = [
 ]
 
 
-@pytest.fixture
-def forecasts(store):
+@pytest.fixture(scope="module")
+def model():
     forecaster = Forecaster("generic")
     forecaster.update({"cycle": 1, "capacity_ah": 1.0})
-    model = forecaster.forecast()
+    return forecaster.forecast()
+
+
+def ending(low, high):
+    """Evenly between two ages. With no `low`, beyond the horizon."""
+    return Cdf(rul=[15_000], p=[0]) if low is None else Cdf(rul=[low, high], p=[0, 1])
+
+
+@pytest.fixture
+def forecasts(store, model):
     with store.database.writing():
         for name, status, p05, health, group, seen_at in FLEET:
             head = Head(name, Settings("generic", group=group), 1, 1, 1, seen_at=seen_at)
@@ -26,6 +37,8 @@ def forecasts(store):
             store.log.save_heads([head])
             rul = model.rul.model_copy(update={"p05": p05})
             change = {"battery": name, "status": status, "soh_percent": health, "rul": rul}
+            change["cdf"] = ending(p05, 2 * (p05 or 1))
+            change["p_warranty_claim"] = {"b": 0.9, "c": 0.1}.get(name)
             forecast = model.model_copy(update=change)
             store.forecasts.save([(forecast, forecast.model_dump_json(), (seen_at, 60.0))])
     return store.forecasts
@@ -33,8 +46,12 @@ def forecasts(store):
 
 def test_pages_are_sorted_and_filtered(forecasts):
     for query, names, total in [
-        (Query(), "d b A_1 a-1 c", 5),
-        (Query(descending=True, offset=1, limit=2), "a-1 A_1", 5),
+        (Query(), "d c A_1 b a-1", 5),
+        (Query(descending=True, offset=1, limit=2), "b A_1", 5),
+        (Query(sort="p_warranty_claim", limit=2), "c b", 5),
+        (Query(sort="p_warranty_claim", descending=True, limit=2), "b c", 5),
+        (Query(under="north", sort="name"), "a-1 b d", 3),
+        (Query(under="nor"), "", 0),
         (Query(offset=10**30), "", 5),
         (Query(sort="name", limit=None), "A_1 a-1 b c d", 5),
         (Query(sort="health"), "d b A_1 a-1 c", 5),
@@ -49,6 +66,26 @@ def test_pages_are_sorted_and_filtered(forecasts):
     ]:
         page = forecasts.page(query)
         assert ([item.name for item in page.items], page.total) == (names.split(), total), query
+
+
+def test_urgency_is_the_chance_of_ending_soon_whatever_the_status(model):
+    def urgency(status, low=0, high=1, days_a_cycle=1, **more):
+        forecast = model.model_copy(update={"status": status, "cdf": ending(low, high), **more})
+        return urgency_of(forecast, (0.0, days_a_cycle * 86_400))
+
+    in_order = [
+        urgency("end_of_life", age=900, ended_age=500, soh_percent=79),
+        urgency("end_of_life", age=900, ended_age=800, soh_percent=60),
+        urgency("end_of_life", age=900, ended_age=800, soh_percent=70),
+        urgency("learning", 20, 60),
+        urgency("ok", 900, 1100, days_a_cycle=0.1),
+        urgency("warning", 250, 350),
+        urgency("learning", 10, 9000),
+        urgency("ok", 9000, 11_000),
+        urgency("ok", None),
+        urgency("ok", 9000, 11_000, days_a_cycle=1000),
+    ]
+    assert in_order == sorted(set(in_order))
 
 
 def test_an_item_holds_its_forecast_and_calendar(forecasts):

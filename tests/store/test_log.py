@@ -6,59 +6,16 @@ from itertools import permutations
 
 import pytest
 
-from fadecast.daemon.ingest.batch import BatchWriter, Submission
-from fadecast.daemon.ingest.battery_log import BatteryLog, NotFoundError, Rules
-from fadecast.daemon.metrics import Metrics
-from fadecast.daemon.profiles import Profiles
+from fadecast.daemon.ingest.batch import Submission
+from fadecast.daemon.ingest.battery_log import BatteryLog, NotFoundError
 from fadecast.engine.forecaster import Forecaster, inspect
 from fadecast.engine.intake.readings import Reading, Settings, sent_value
 from fadecast.errors import FadecastError, RejectedError
-from fadecast.messages import Charge, SettingsChange
+from fadecast.messages import Charge
 from fadecast.store import migrations
 from fadecast.store.records import Entry, StoreError
 from fadecast.store.store import Store, connect
-
-PROFILES = Profiles([], None)
-
-
-def at(cycle, capacity_ah=1.0, **more):
-    return {"cycle": cycle, "capacity_ah": capacity_ah, **more}
-
-
-class Books:
-    def __init__(self, store, max_batteries=1000, max_readings=1000):
-        self.store = store
-        rules = Rules(PROFILES, max_readings)
-        self.writer = BatchWriter(store, rules, max_batteries, Metrics())
-
-    def send(self, *contents, battery="a", retained=False):
-        """Commits the messages as one batch, and returns their rejection codes."""
-        batch = [Submission.parse(battery, json.dumps(c).encode(), retained) for c in contents]
-        self.writer.commit(batch, {})
-        return [each.refusal and each.refusal.code for each in batch]
-
-    def patch(self, **change):
-        self.writer.edit(
-            "a", lambda battery_log: battery_log.change_settings(SettingsChange(**change))
-        )
-
-    def delete(self, age):
-        self.writer.edit("a", lambda battery_log: battery_log.remove_reading(age))
-
-    @property
-    def head(self):
-        return self.store.log.heads(["a"])["a"]
-
-    @property
-    def held(self):
-        readings = self.store.log.readings("a", self.head.revision)
-        assert len(readings) == self.head.readings
-        return {reading.age: reading.capacity_ah for reading in readings}
-
-
-@pytest.fixture
-def books(store):
-    return Books(store)
+from tests.store.books import Books, at
 
 
 def test_a_repeat_changes_nothing_and_a_late_one_takes_its_place(books):

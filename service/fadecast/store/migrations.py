@@ -1,10 +1,12 @@
 """Brings a store to this release's version, all or nothing."""
 
+import json
 import logging
 import re
 import secrets
 
 from fadecast.errors import FadecastError
+from fadecast.messages import tidy_group
 from fadecast.store import schema
 from fadecast.store.database import Database
 from fadecast.store.notes import Notes
@@ -25,6 +27,8 @@ def prepare(database: Database) -> None:
         if found:
             log.info("upgrading %s from version %d to %d", database.label, found, schema.VERSION)
         apply(database, found, schema.VERSION)
+        if found in (1, 2):
+            _tidy_groups(database)
         notes = Notes(database)
         notes.save({"version": str(schema.VERSION), "id": notes.get("id") or secrets.token_hex(16)})
 
@@ -61,6 +65,30 @@ def version_of(database: Database) -> int:
             "and give Fadecast a database of its own"
         )
     return version
+
+
+def _tidy_groups(database: Database) -> None:
+    """Names were once stored as they came, so that `depot ` was a twin of `depot`."""
+    run = database.run
+    for (name,) in run("SELECT DISTINCT group_name FROM batteries WHERE group_name IS NOT NULL"):
+        tidy = tidy_group(name)
+        if tidy in (".", ".."):  # No address can lead to these.
+            tidy = f"({tidy})"
+        if tidy == name:
+            continue
+        log.warning("the group %r is now %s", name, repr(tidy) if tidy else "no group")
+        members = run("SELECT name, settings FROM batteries WHERE group_name = ?", name)
+        database.run_each(
+            "UPDATE batteries SET group_name = ?, settings = ? WHERE name = ?",
+            [(tidy or None, _in_group(settings, tidy), battery) for battery, settings in members],
+        )
+        if tidy and not run("SELECT 1 FROM group_profiles WHERE group_name = ?", tidy):
+            run("UPDATE group_profiles SET group_name = ? WHERE group_name = ?", tidy, name)
+
+
+def _in_group(settings: str, group: str) -> str:
+    # Queries find a battery's unit in this text, so it must stay without spaces.
+    return json.dumps(json.loads(settings) | {"group": group or None}, separators=(",", ":"))
 
 
 def _statements(after: int, until: int) -> list[str]:

@@ -92,8 +92,9 @@ class BatchWriter:
                 self._check_room(None)
                 name = replacing.retire(self._store, head, at)
                 retired = log.heads([name])[name]
-                self._batteries += 1
-            return retired, self._edit(battery, lambda each: each.change_settings(change))
+            new = self._edit(battery, lambda each: each.change_settings(change))
+        self._batteries += new.replacement != last
+        return retired, new
 
     def rehearse(self, battery: str, measurements: Sequence[Measurement]) -> Rehearsal:
         """What these would do to it. Writes nothing."""

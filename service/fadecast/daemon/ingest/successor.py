@@ -38,7 +38,7 @@ class Successor:
         None for one that the retired life has. Raises for another that belongs there.
         """
         count, offset = _count(sent, head)
-        time = sent.time.timestamp() if sent.time else None
+        zero, time = replacement.zero, sent.time.timestamp() if sent.time else None
         if time is not None and replacement.last_time is not None:
             is_old = time <= replacement.last_time
         elif self._is_repeat(sent, head, replacement):
@@ -48,11 +48,14 @@ class Successor:
         if count is not None and not is_old:
             if _is_old_pack_again(sent, count + offset, head, replacement):
                 return None
-            if (behind := replacement.zero - count - offset) > 0:
+            if (behind := zero - count - offset) > 0:
                 is_later = time is not None and replacement.last_time is not None
                 newest = 0.0 if head.top[0] else max(head.top[1], 0.0)
                 is_old = abs(count - newest) >= behind and not (is_later and not head.readings)
-                replacement = replacement._replace(zero=offset)  # The count began again.
+                zero = offset
+                # Else it may only correct a reading, by the age that the history lists.
+                if count > newest or not head.readings:
+                    replacement = replacement._replace(zero=zero)  # The count began again.
         if is_old:
             if sent_value(sent) in self._retired:
                 return None
@@ -62,7 +65,7 @@ class Successor:
                 f"send it to the retired life, {replacement.retired}",
                 sent.id,
             )
-        return _in_new_life(sent, head, replacement), replacement
+        return _in_new_life(sent, head, replacement, zero), replacement
 
     @cached_property
     def _retired(self) -> dict[str | None, set[str | None]]:
@@ -100,13 +103,15 @@ def _is_old_pack_again(sent: Measurement, age: float, head: Head, replacement: R
     return math.isclose(value, last, rel_tol=_SAME_PACK_WITHIN)
 
 
-def _in_new_life(sent: Measurement, head: Head, replacement: Replacement) -> Measurement:
+def _in_new_life(
+    sent: Measurement, head: Head, replacement: Replacement, zero: float
+) -> Measurement:
     count, offset = _count(sent, head)
     unit, start = head.settings.unit or "cycle", head.settings.in_service
     changes: dict[str, object] = {}
     days = 0.0
     if count is not None:
-        changes[unit] = age = age_after(count, replacement.zero)
+        changes[unit] = age = age_after(count, zero)
         days = age + offset if unit == "day" else 0.0
     # Its start was put at the time of asking. A first reading may show that to be wrong.
     if sent.time and not head.readings and start == replacement.time:

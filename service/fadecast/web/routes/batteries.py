@@ -129,7 +129,7 @@ def replace_battery(daemon: Served, id: str, body: Body) -> Replaced:
 
     Any settings in the body are for the new life. It is safe to send twice.
     """
-    asked = change_in(body.strip() or b"{}", Replacing)
+    asked = change_in(body.strip() or b"{}", Replacing, strict=True)  # It cannot be undone.
     retired, new = daemon.replace(id, asked.at, asked)
     return Replaced(
         battery=id, retired=retired.name, retired_readings=retired.readings, readings=new.readings

@@ -115,7 +115,7 @@ def settings_in(body: bytes) -> SettingsChange:
     return change_in(body, SettingsChange)
 
 
-def change_in(body: bytes, model: type[_Change]) -> _Change:
+def change_in(body: bytes, model: type[_Change], strict: bool = False) -> _Change:
     """Unknown fields are ignored, but a misspelt one would look like a change that was made."""
     change, known = parse_one(model, body), model.model_fields
     names = list(from_json(body.removeprefix(b"\xef\xbb\xbf")))[:100]
@@ -124,18 +124,23 @@ def change_in(body: bytes, model: type[_Change]) -> _Change:
         if close and name not in known:
             reason = f"there is no setting {name[:40]!r}; did you mean {close[0]}?"
             raise ProblemError(422, "bad_field", reason)
-    if names and not change.model_fields_set:
-        reason = f"there is no setting {names[0][:40]!r}; choose from {', '.join(known)}"
+    unknown = [name for name in names if name not in known]
+    if unknown and (strict or not change.model_fields_set):
+        reason = f"there is no setting {unknown[0][:40]!r}; choose from {', '.join(known)}"
         raise ProblemError(422, "bad_field", reason)
     return change
 
 
 async def _only_known_parameters(request: Request) -> None:
     """Ignoring a misspelt parameter would give a plausible answer to another question."""
-    known = inspect.signature(request.scope["endpoint"]).parameters.keys() - {"daemon", "id"}
+    known = inspect.signature(request.scope["endpoint"]).parameters.keys() - {
+        "daemon",
+        "id",
+        "body",
+    }
     if unknown := request.query_params.keys() - known:
-        choices = ", ".join(sorted(known))
-        raise bad_query(f"there is no parameter {min(unknown)[:40]!r}; choose from {choices}")
+        mend = f"choose from {', '.join(sorted(known))}" if known else "send it in the body"
+        raise bad_query(f"there is no parameter {min(unknown)[:40]!r}; {mend}")
 
 
 async def _turn(request: Request) -> AsyncIterator[None]:
