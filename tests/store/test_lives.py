@@ -36,7 +36,10 @@ def test_a_member_has_the_life_of_its_stored_forecast(store, saved, row):
     assert sorted(members.names) == sorted(saved)
     for name, life in zip(members.names, members.lives, strict=True):
         cdf = saved[name].cdf
-        assert np.unique(life["rul"]) == pytest.approx(cdf.rul)
+        assert np.interp(cdf.rul, life["rul"], life["p"]) == pytest.approx(cdf.p, abs=0.02)
+        if (rul := saved[name].rul).p95 is not None:
+            packed = np.interp([0.05, 0.5, 0.95], life["p"], life["rul"])
+            assert packed == pytest.approx([rul.p05, rul.p50, rul.p95], rel=1e-5)
         assert (life["p"][0], life["p"][-1]) == pytest.approx((cdf.p[0], cdf.p[-1]))
         calendar = CALENDARS[name] or (np.nan, np.nan)
         np.testing.assert_equal((life["time_now"], life["seconds_a_unit"]), calendar)

@@ -6,10 +6,13 @@ steps share a ring of slots, so the oldest gives way and nothing has to be prune
 
 import math
 import time
+from itertools import chain
 from typing import NamedTuple
 
 from fadecast.messages import Forecast
+from fadecast.store import groups
 from fadecast.store.database import Database, Row
+from fadecast.store.records import STATUS_EVEN_IF_RETIRED as _STATUS
 
 MOST_KEPT = 48
 
@@ -33,6 +36,14 @@ class PastForecast(NamedTuple):
     p95: float | None
 
 
+class Asked(NamedTuple):
+    """Which batteries to judge, as the list's filters of these names choose them."""
+
+    group: str | None = None
+    under: str | None = None
+    profile: str | None = None
+
+
 _COLUMNS = ", ".join(PastForecast._fields)
 _KEEP = (
     f"INSERT INTO past_forecasts (battery, slot, step, {_COLUMNS}) "
@@ -53,26 +64,49 @@ class TrackRecord:
         self._database = database
 
     def keep(self, forecast: Forecast, eol_health: float) -> None:
-        """A step that has its forecast already keeps that one."""
-        self._database.run(_KEEP, *_row(forecast, eol_health))
+        """A step that has its forecast already keeps that one.
+
+        A forecast that was overtaken before it was saved is left out, so that `forget` misses none.
+        """
+        newest = "SELECT 1 FROM batteries WHERE name = ? AND revision = ?"
+        if self._database.run(newest, forecast.battery, forecast.revision):
+            self._database.run(_KEEP, *_row(forecast, eol_health))
 
     def of(self, battery: str) -> list[PastForecast]:
         sql = f"SELECT {_COLUMNS} FROM past_forecasts WHERE battery = ? ORDER BY step"
         return [PastForecast(*row) for row in self._database.run(sql, battery)]
 
-    def ended(self, group: str | None, profile: str | None) -> list[str]:
+    def forget(self, battery: str, after: int, before: int) -> None:
+        """Drops the forecasts of the revisions between these two. Makes its own transaction."""
+        sql = "DELETE FROM past_forecasts WHERE battery = ? AND revision > ? AND revision < ?"
+        with self._database.writing([battery]):
+            self._database.run(sql, battery, after, before)
+
+    def ended(self, asked: Asked) -> list[str]:
         """The batteries at end of life that have an earlier forecast to judge."""
-        asked = {"group_name = ?": group, "profile = ?": profile}
-        given = {sql: value for sql, value in asked.items() if value is not None}
-        if any("\0" in value for value in given.values()):
-            return []
         foretold = (
             "EXISTS (SELECT 1 FROM past_forecasts past "
             "WHERE past.battery = name AND past.status <> 'end_of_life')"
         )
-        where = " AND ".join(["status = 'end_of_life'", *given, foretold])
-        rows = self._database.run(f"SELECT name FROM batteries WHERE {where}", *given.values())
+        rows = self._select("name", asked, f"{_STATUS} = 'end_of_life' AND {foretold}")
         return [name for (name,) in rows]
+
+    def histories(self, asked: Asked) -> list[tuple[str, str, int]]:
+        """The name, status and number of readings of each, and of each retired life."""
+        return self._select(f"name, {_STATUS}, readings", asked, "readings > 0")
+
+    def _select(self, columns: str, asked: Asked, condition: str) -> list[Row]:
+        if any("\0" in value for value in asked if value):
+            return []
+        given: dict[str, list[object]] = {condition: []}
+        if asked.group is not None:
+            given["group_name = ?"] = [asked.group]
+        if asked.under is not None:
+            given |= [groups.under(asked.under)]
+        if asked.profile is not None:
+            given["profile = ?"] = [asked.profile]
+        sql = f"SELECT {columns} FROM batteries WHERE {' AND '.join(given)}"
+        return self._database.run(sql, *chain(*given.values()))
 
 
 def _step(age: float) -> int:

@@ -31,7 +31,7 @@ class Guard:
             if message["type"] == "http.response.start":
                 headers = MutableHeaders(scope=message)
                 is_docs = scope["path"] == "/docs"
-                headers["Content-Security-Policy"] = _DOCS_POLICY if is_docs else _POLICY
+                headers.setdefault("Content-Security-Policy", _DOCS_POLICY if is_docs else _POLICY)
                 headers["X-Content-Type-Options"] = "nosniff"
                 headers.setdefault("Cache-Control", "no-cache")
             await send(message)

@@ -10,6 +10,7 @@ from fadecast.errors import RejectedError
 from fadecast.learning.live.members import lot_of
 from fadecast.learning.live.track_record import Judged, Past, judge
 from fadecast.store.store import Readers
+from fadecast.store.track_record import Asked
 
 # The true end is read from each history, on a thread of the serving process.
 _MOST_BATTERIES = 500
@@ -19,6 +20,8 @@ _MOST_READINGS = 200_000
 class Judgement(NamedTuple):
     ended: int
     judged: list[Judged]
+    pending: int = 0
+    """How many batteries there was no time to replay."""
 
 
 class TrackRecord:
@@ -26,10 +29,10 @@ class TrackRecord:
         self._readers, self._history = readers, history
         self._judged = lru_cache(2 * _MOST_BATTERIES)(self._judge)
 
-    def of(self, group: str | None, profile: str | None) -> Judgement:
+    def of(self, asked: Asked) -> Judgement:
         """Of many batteries it takes a sample, which stays the same from call to call."""
         with self._readers.borrow() as store:
-            ended = store.track_record.ended(group, profile)
+            ended = store.track_record.ended(asked)
             names = sorted(ended, key=lot_of)[:_MOST_BATTERIES]
             heads = store.log.heads(names)
         judged, room = [], _MOST_READINGS

@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.stats import binom
 
-from fadecast.web.lifetimes import FirstFailure, Lifetimes, count_interval
+from fadecast.planning.lifetimes import FirstFailure, Lifetimes
 
 
 def uniform(start, end, reached=1.0, horizon=5000.0):
@@ -65,9 +64,3 @@ def test_a_group_fails_no_later_than_any_member(members):
     first = first_of([uniform(start, start + width) for start, width in members])
     assert first.percentile(0.5) <= min(start + width / 2 for start, width in members) + 0.5
     assert first.chances_to_be_first().sum() == pytest.approx(1, abs=0.01)
-
-
-@pytest.mark.parametrize("members", [1, 40, 50_000])
-def test_the_range_of_a_count_is_the_binomial_one(members):
-    expected = binom.ppf([0.05, 0.95], members, 0.3)
-    assert count_interval(np.full(members, 0.3)) == pytest.approx(expected, abs=members > 1000)

@@ -1,10 +1,6 @@
-"""The arithmetic of a group: when its first member ends, and how many end in each period.
-
-All of it takes the members to age independently of each other.
-"""
+"""The remaining lives of many batteries at once, and when the first of them ends."""
 
 from collections.abc import Iterator
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +15,6 @@ _MOST_EVALUATIONS = 500_000
 _MOST_NARROWINGS = 6
 _BISECTIONS = 20
 _LIVES_AT_ONCE = 1024  # Their arrays fit the CPU's cache, and other threads get their turns.
-_MOST_EXACT_COUNT = 2000
-_NORMAL_P95 = 1.6449
 _LEAST_SURVIVAL = 1e-12
 _CERTAIN_HAZARD = -np.log(0.001)
 
@@ -39,6 +33,15 @@ class Lifetimes(NamedTuple):
 
     def at(self, rul: Floats) -> Floats:
         return self.start + rul * self.scale
+
+    def percentile(self, share: float) -> Floats:
+        """Of each life's `rul`. It is infinite beyond the horizon."""
+        rows, reached = np.arange(len(self.p)), self.p >= self.p.dtype.type(share)
+        after = reached.argmax(axis=1)
+        pair = (rows, np.array([np.maximum(after - 1, 0), after]))
+        (low, high), (early, late) = self.p[pair].astype(float), self.rul[pair].astype(float)
+        part = ((share - low) / np.maximum(high - low, 1e-9)).clip(0, 1)
+        return np.where(reached[:, -1], early + part * (late - early), np.inf)
 
     def ended_by(self, points: Floats, which: Mask) -> Iterator[Floats]:
         """(life, point): the chance that it has ended by then, for some lives at a time."""
@@ -67,7 +70,7 @@ def _hazard(p: Floats) -> Floats:
 
 
 class FirstFailure:
-    """The earliest end among several lives."""
+    """The earliest end among several lives, if they are independent of each other."""
 
     def __init__(self, lives: Lifetimes) -> None:
         self._lives, earliest = lives, lives.at(lives.rul[:, 0])
@@ -123,14 +126,3 @@ def _latest_first_failure(lives: Lifetimes) -> float:
         certain = (p * ((middle - first) / width).clip(0, 1)).sum() >= _CERTAIN_HAZARD
         low, high = (low, middle) if certain else (middle, high)
     return float(high)
-
-
-def count_interval(chances: Floats) -> tuple[int, int]:
-    """The 5th and 95th percentile of how many of these independent events happen."""
-    chances = chances[chances > 0]
-    if chances.size > _MOST_EXACT_COUNT:
-        mean, spread = chances.sum(), _NORMAL_P95 * np.sqrt((chances * (1 - chances)).sum())
-        return max(0, round(mean - spread)), min(chances.size, round(mean + spread))
-    counts = reduce(np.convolve, ([1 - each, each] for each in chances), np.ones(1))
-    low, high = counts.cumsum().searchsorted([0.05, 0.95])
-    return int(low), int(high)

@@ -1,0 +1,91 @@
+"""`fadecast report`"""
+
+import logging
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from fadecast.cli import options, ratings, table
+from fadecast.cli.forecast import _forecasts
+from fadecast.cli.inputs import Inputs, reads_paths
+from fadecast.errors import FadecastError
+
+if TYPE_CHECKING:
+    from fadecast.engine.forecaster import Forecaster
+    from fadecast.planning.report import Subject
+
+_MOST_NAMED = 3
+
+log = logging.getLogger(__name__)
+
+
+@reads_paths
+def command(
+    inputs: Inputs,
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="FILE.html", help="Where to write the page.")
+    ],
+    profile: options.ProfileToLoad = "generic",
+    title: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Default: the names of the files or folders.")
+    ] = None,
+    period: Annotated[
+        Literal["month", "quarter", "year"], typer.Option(help="What the plan counts in.")
+    ] = "year",
+    cycles_per_day: Annotated[
+        float | None, options.amount("N", "The pace of use, for batteries that count cycles.")
+    ] = None,
+) -> None:
+    """Write one page: the batteries' state, a plan, the warranties, and how far to trust it all."""
+    from fadecast.engine.forecaster import Forecaster
+    from fadecast.engine.profile import Profile
+    from fadecast.planning.report import report
+
+    options.check_output(output, inputs.paths)
+    if output.suffix.lower() == ".pdf":
+        raise FadecastError(f"cannot write {output}; write an .html file, and print that to PDF")
+    loaded = Profile.load(profile)
+    ratings.check_threshold(inputs.settings, loaded)
+    recordings = inputs.read(loaded.unit, loaded.signals)
+    ratings.check_profile(recordings, inputs.settings, loaded)
+    settings = options.settings_from(profile=loaded.name, **inputs.settings)
+    forecasters = [Forecaster(loaded, each.battery) for each in recordings]
+    for forecaster, recording in zip(forecasters, recordings, strict=True):
+        list(_forecasts(forecaster, recording, settings, every=False))
+    now = datetime.now(UTC)
+    subject = _subject(title or _names_of(inputs.paths or []), forecasters, now)
+    options.write_output(
+        output, report(subject, now, period, cycles_per_day).encode(errors="replace")
+    )
+    log.info("wrote %s, on %s", output, table.counted(len(recordings), "battery"))
+
+
+def _subject(title: str, forecasters: "list[Forecaster]", now: datetime) -> "Subject":
+    from fadecast.engine.forecaster import inspect
+    from fadecast.learning.live import replay
+    from fadecast.learning.live.track_record import overall
+    from fadecast.planning.report import MAYBE_REPLACED, Subject
+    from fadecast.store.lives import Members
+
+    forecasts = [each.forecast() for each in forecasters]
+    seen = {f.battery: inspect(each) for f, each in zip(forecasts, forecasters, strict=True)}
+    judged = []
+    for name in replay.choose(
+        replay.Candidate(f.battery, f.status, f.measurements) for f in forecasts
+    ):
+        battery, points = seen[name]
+        readings = [point.reading for point in points]
+        if replayed := replay.replay(name, battery.profile, battery.settings, readings):
+            judged += replayed.judged
+    remarks = {f.battery: [MAYBE_REPLACED] for f in forecasts if "maybe_replaced" in f.flags}
+    members = Members.of([(f, seen[f.battery][0]) for f in forecasts], now.timestamp())
+    return Subject(title, members, seen.get, remarks, overall(judged), from_files=True)
+
+
+def _names_of(paths: list[Path]) -> str:
+    """Without their folders, which are no business of the reader's."""
+    names = [path.resolve().name if path.is_dir() else path.stem for path in paths]
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
