@@ -1,17 +1,17 @@
 // The distribution of remaining life, with its percentiles and their dates.
 
 import { h, svg } from "../dom.js";
+import { dateOf } from "../pages/timing.js";
 import { note } from "../parts.js";
-import { chance, count, date, likely, number, range } from "../words.js";
+import { chance, count, likely, number, range } from "../words.js";
 import { chart, frameOf, rule, scale, through, xAxis } from "./frame.js";
 
 const BINS = 120;
 const BLUR_BINS = 7;
 const MARKED = { p05: "Early, 5%", p50: "Median", p95: "Late, 95%" };
 
-export function densityChart(forecast) {
-  const { cdf, rul, unit, horizon, eol_time, p_beyond_horizon } = forecast;
-  if (forecast.status === "end_of_life") return h("p", { class: "nothing" }, "It has reached its end of life.");
+export function densityChart(forecast, dates) {
+  const { cdf, rul, unit, horizon, p_beyond_horizon } = forecast;
   const beyond = p_beyond_horizon > 0
     && note(`The chance that it lasts beyond the horizon of ${count(horizon, unit)} is ${chance(p_beyond_horizon)}.`);
   if (rul.p05 == null) return beyond;
@@ -37,7 +37,7 @@ export function densityChart(forecast) {
     h("dl", { class: "percentiles" }, Object.entries(MARKED).map(([key, label]) =>
       h("div", {},
         h("dt", {}, label),
-        h("dd", {}, rul[key] == null ? "Beyond the horizon" : count(rul[key], unit), note(eol_time?.[key] && date(eol_time[key])))))),
+        h("dd", {}, rul[key] == null ? "Beyond the horizon" : count(rul[key], unit), note(dates.eol_time?.[key] && dateOf(dates.eol_time[key], dates)))))),
     beyond,
   ];
 }

@@ -71,13 +71,14 @@ export function batteryPage(app, id) {
       capacity.legend(plotted, risk.whatIf()),
       unplotted(history.items.length - plotted.length)),
     h("div", { class: "pair" },
-      panel("When life ends", null, densityChart(forecast)),
+      !hasEnded(forecast) && panel("When life ends", null, densityChart(forecast, settings)),
       risk.view(forecast, curve)),
     peers.view(),
     events.view(),
     seasonsPanel(forecast, curve),
     signals(forecast, plotted, curve),
-    panel("Earlier forecasts", null, endsChart(earlier.items, forecast)),
+    earlier.items.some((each) => each.age < forecast.age && !hasEnded(each))
+      && panel("Earlier forecasts", null, endsChart(earlier.items, forecast)),
     readings.view(history.items, forecast.unit),
   ];
 
