@@ -21,6 +21,7 @@ COMMANDS = {
     "read": "Print the measurements in files.",
     "fit": "Learn a profile from aged cells.",
     "forecast": "Forecast from files, without a broker.",
+    "report": "Write a page on the state, the plan and the warranties.",
     "evaluate": "Cross-validate on your own cells.",
     "reproduce": "Rerun the five papers' experiments.",
     "backup": "Copy a store, running or not, to one file.",

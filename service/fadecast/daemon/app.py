@@ -18,6 +18,7 @@ from fadecast.daemon.ingest.battery_log import NotFoundError, Rules
 from fadecast.daemon.ingest.rehearsal import Rehearsal
 from fadecast.daemon.instance import join_store
 from fadecast.daemon.learning.learner import Learner
+from fadecast.daemon.learning.replays import Replays
 from fadecast.daemon.learning.track_record import TrackRecord
 from fadecast.daemon.loop import Loop
 from fadecast.daemon.metrics import FleetCollector
@@ -85,6 +86,7 @@ class Daemon(Edits):
         self._requests = Requests(self._background.wake)
         self.learner = Learner(self.context, lambda job: self.on_loop(lambda loop: job(loop.store)))
         self.track_record = TrackRecord(self._readers, self.history)
+        self.replays = Replays(self._readers, self._profiles)
         self._stopping = threading.Event()
         self._thread: threading.Thread | None = None
         self._session: Session | None = None

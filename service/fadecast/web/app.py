@@ -28,15 +28,18 @@ from fadecast.web.routes import (
     health,
     imports,
     outlook,
+    plans,
     profiles,
+    report,
     telemetry,
     track_record,
     watch,
 )
 from fadecast.web.routes.inputs import LARGE_BODIES_AT_ONCE, LONG_READS_AT_ONCE
 
+# `plans` comes before `fleet`, whose group names may hold slashes.
 _ROUTES = (
-    *(batteries, outlook, telemetry, watch),
+    *(batteries, outlook, telemetry, watch, plans, report),
     *(fleet, exports, imports, profiles, track_record),
 )
 _DASHBOARD = Path(__file__).parent / "dashboard"
