@@ -40,7 +40,7 @@ export function batteryPage(app, id) {
         ["measurements", "curve", "forecasts"].map((part) => get(`${path}/${part}`)));
       // A suspect age can be anything, and would stretch the axes.
       plotted = history.items.filter(({ reason }) => reason !== "suspect_age");
-      risk.askAgain(latest);
+      risk.askAgain(latest, kept);
     }
     [forecast, settings, fault] = [latest, kept, devices.items[0]?.reason];
   }
