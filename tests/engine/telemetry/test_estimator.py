@@ -173,10 +173,10 @@ def test_batching_changes_nothing(cuts):
 
 
 def test_its_state_does_not_grow():
-    estimator, samples = Estimator(), log(20)
-    estimator.feed(samples[: 6 * 720])
+    estimator, samples = Estimator(), log(22)
+    estimator.feed(samples[: 15 * 720])  # by when the clock has all its marks
     size = len(pickle.dumps(estimator))
-    estimator.feed(samples[6 * 720 :])
+    estimator.feed(samples[15 * 720 :])
     assert len(pickle.dumps(estimator)) < size + 50
 
 

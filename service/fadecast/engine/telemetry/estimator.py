@@ -13,9 +13,10 @@ from datetime import UTC, datetime
 from fadecast.engine.telemetry import reasons
 from fadecast.engine.telemetry.charges import ChargeFit
 from fadecast.engine.telemetry.cleaning import Cleaner
-from fadecast.engine.telemetry.counting import ChargeCounter, Response
+from fadecast.engine.telemetry.counting import ChargeCounter
 from fadecast.engine.telemetry.full_runs import FullRuns
 from fadecast.engine.telemetry.offset import Offset
+from fadecast.engine.telemetry.response import Response
 from fadecast.engine.telemetry.samples import DAY_S, NAN, Pack, Run, Sample
 from fadecast.engine.telemetry.track import Estimate, Track
 from fadecast.engine.telemetry.usage import Usage
@@ -24,29 +25,23 @@ from fadecast.messages import Measurement
 _GAIN_ERROR = 0.01  # of the current sensor, which no sample reveals
 _MOST_RUN_ERROR = 0.05
 _MOST_ERROR = 0.15  # with the sensor's part, which is large in a slow run
+_LEAST_AH = 1e-6  # well within what a measurement may hold
 
 
 class Estimator:
     """The estimates depend on the samples and their order, and not on how they are batched."""
 
-    __slots__ = (
-        "_before", "_charges", "_cleaner", "_counter", "_offset", "_pack", "_response",
-        "_runs", "_soc_time", "_track", "_usage",
-    )  # fmt: skip
-
     def __init__(self, pack: Pack = Pack()) -> None:  # noqa: B008
         self._pack = pack
         self._cleaner, self._counter, self._usage = Cleaner(pack), ChargeCounter(), Usage()
         self._response, self._track = Response(), Track()
-        self._before = Sample(NAN, 0.0)
-        self._soc_time = -math.inf
+        self._before, self._soc_time = Sample(NAN, 0.0), -math.inf
         self._forget_runs()
 
     def configure(self, pack: Pack) -> None:
         """Takes new settings. A change to any but the rating drops the run in progress."""
         before, self._pack = self._pack, pack
-        if pack != before:
-            self._cleaner.configure(pack)
+        self._cleaner.configure(pack)
         if pack[1:] != before[1:]:
             self._track = Track()
             self._forget_runs()
@@ -69,20 +64,23 @@ class Estimator:
             return reasons.NO_SAMPLES
         if self._uses_soc:
             return reasons.no_charge(self._charges)
-        return reasons.no_full_run(self._runs, self._pack)
+        return reasons.no_full_run(self._runs, self._pack, self._response.follows_voltage)
 
     @property
     def warning(self) -> str | None:
         """A fault that more samples will not mend."""
         if self._response.is_reversed:
             return reasons.REVERSED
+        if self._response.follows_voltage and not (self._runs or self._pack.soc_is_counted):
+            return reasons.no_full_run(None, self._pack, follows_voltage=True)
         if self._uses_soc and (repeated := self._track.repeated(self._pack.rated_ah)):
             return reasons.repeats(repeated)
         return None
 
     @property
     def _uses_soc(self) -> bool:
-        return not self._pack.soc_is_counted and self._before.time - self._soc_time < DAY_S
+        is_sent = self._before.time - self._soc_time < DAY_S
+        return is_sent and not (self._pack.soc_is_counted or self._response.follows_voltage)
 
     def _forget_runs(self) -> None:
         full_v, empty_v = self._pack.full_v, self._pack.empty_v
@@ -96,6 +94,8 @@ class Estimator:
         counter.take(sample.time, sample.current_a)
         self._response.take(before, sample, counter)
         self._usage.take(before, counter.interval_s, counter.after_silence)
+        if self._response.follows_voltage:  # The charge in progress must never be finished.
+            self._charges = ChargeFit()
         if counter.after_silence:
             self._offset.note_gap(sample.time)
         if sample.soc_percent > 0:  # some devices send 0 for a state of charge that they lack
@@ -121,7 +121,7 @@ class Estimator:
         capacity_ah = abs(run.charge_ah - self._offset.amperes * run.hours) / run.depth
         error = math.hypot(run.error, _GAIN_ERROR, self._offset.error_c * run.hours / run.depth)
         is_sound = run.error <= _MOST_RUN_ERROR and error <= _MOST_ERROR
-        if not (is_sound and 1e-6 < capacity_ah < 1e8) or self._response.is_reversed:
+        if not (is_sound and capacity_ah > _LEAST_AH) or self._response.is_reversed:
             return []
         return self._track.confirm(Estimate(run.time, capacity_ah, error, self._usage.signals()))
 

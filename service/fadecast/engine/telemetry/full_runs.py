@@ -5,18 +5,20 @@ from typing import Literal, NamedTuple
 
 from fadecast.engine.telemetry.counting import ChargeCounter
 from fadecast.engine.telemetry.offset import Landmark
-from fadecast.engine.telemetry.samples import HOUR_S, NAN, Run, Sample
+from fadecast.engine.telemetry.samples import HOUR_S, NAN, NEGLIGIBLE, Run, Sample
 
 # Voltages are in shares of the span from empty to full, and currents in C-rates.
 _NEAR_FULL = 0.03
 _NEAR_EMPTY, _FARTHEST_CUT_OFF = 0.02, 0.15
+_UNSEEN_FALLS = 2.0  # times the last fall, which may have followed it before a cut-off
 _MOST_SHORTFALL = 0.06  # of the voltage at full, once the charging current's lift is taken off
-_MOST_RATE_AT_FULL = 0.55
-_MOST_RATE_AT_EMPTY = 0.65
+_MOST_RATE_AT_FULL, _MOST_RATE_AT_EMPTY = 0.55, 0.65
 _MOST_STEADY_RATE = 1.6  # a constant load, as in a capacity test, gives a figure that repeats
 _LEFT_AN_END = 0.15
-
-Fault = Literal["load", "taper"]
+_COARSEST_TICK = 0.05
+# Standard deviations of the share of the capacity that a run missed.
+_BY_RATE, _BY_STEADY_RATE, _BY_SHORTFALL = 0.04, 0.01, 0.5  # at its ends
+_BY_VOLTAGE, _BY_HELD = 4.0, 0.5  # in a gap: for the voltage's move, and for a value that is held
 
 
 class _End(NamedTuple):
@@ -33,12 +35,6 @@ class _End(NamedTuple):
 class FullRuns:
     """Remembers the last end that the battery was at, and measures when it reaches the other."""
 
-    __slots__ = (
-        "_ah_variance", "_before", "_empty_v", "_fall", "_from", "_load", "_share_variance",
-        "_span_v", "_tick_v", "_to", "fault", "highest_v", "landmark", "lowest_v", "was_empty",
-        "was_full",
-    )  # fmt: skip
-
     def __init__(self, full_v: float, empty_v: float) -> None:
         self._empty_v, self._span_v = empty_v, full_v - empty_v
         self._from: _End | None = None
@@ -50,7 +46,7 @@ class FullRuns:
         self._load = (0.0, 0.0)  # Ah discharged since the last end, and the same times amperes
         self.landmark: Landmark | None = None
         """The moment at full that the battery has just left, until the estimator takes it."""
-        self.fault: Fault | None = None
+        self.fault: Literal["load", "taper"] | None = None
         """Why the latest run gave nothing."""
         self.was_full = self.was_empty = False
         self.lowest_v, self.highest_v = math.inf, -math.inf
@@ -69,7 +65,8 @@ class FullRuns:
         if 0 < abs(voltage - last.voltage_v) < self._tick_v:
             self._tick_v = abs(voltage - last.voltage_v)
         self.lowest_v, self.highest_v = min(self.lowest_v, voltage), max(self.highest_v, voltage)
-        level, last_level = self._level(voltage), self._level(last.voltage_v)
+        level = (voltage - self._empty_v) / self._span_v
+        last_level = (last.voltage_v - self._empty_v) / self._span_v
         last_fall, self._fall = self._fall, last_level - level
 
         if level >= 1 - _NEAR_FULL:
@@ -85,31 +82,30 @@ class FullRuns:
         if level <= 0 and current < 0:
             return self._at_empty(time, counter.ah, -current)
         # Samples seldom catch the very moment of a cut-off, only the fall that leads to it.
-        has_stopped = last.current_a < 0 and current > last.current_a / 10
-        was_close = last_level <= min(max(_NEAR_EMPTY, 2 * last_fall), _FARTHEST_CUT_OFF)
+        has_stopped = last.current_a < 0 and current > NEGLIGIBLE * last.current_a
+        was_close = last_level <= min(
+            max(_NEAR_EMPTY, _UNSEEN_FALLS * last_fall), _FARTHEST_CUT_OFF
+        )
         if has_stopped and was_close and not counter.after_silence:
             return self._at_empty(time, counter.ah, -last.current_a)
         return None
-
-    def _level(self, voltage: float) -> float:
-        return (voltage - self._empty_v) / self._span_v
 
     def _doubt(
         self, before: Sample, sample: Sample, counter: ChargeCounter, resistance: float
     ) -> None:
         """Adds up how much charge may have flowed unseen between two samples."""
         step_a = sample.current_a - before.current_a
-        if not counter.after_silence or abs(step_a) < abs(before.current_a) / 10:
+        if not counter.after_silence or abs(step_a) < NEGLIGIBLE * abs(before.current_a):
             self._ah_variance += counter.error_ah**2
             return
         # A sender of changes is silent because nothing changed. Else the battery shows it.
         lift_v = resistance * step_a
         moved_v = abs(sample.voltage_v - self._before.voltage_v - lift_v)
-        moved_v -= abs(lift_v) / 2 + min(self._tick_v, self._span_v / 20)
+        moved_v -= _BY_HELD * abs(lift_v) + min(self._tick_v, _COARSEST_TICK * self._span_v)
         moved_soc = abs(sample.soc_percent - before.soc_percent) - 1
-        moved = moved_soc / 100 if moved_soc >= -1 else 4 * moved_v / self._span_v
+        moved = moved_soc / 100 if moved_soc >= -1 else _BY_VOLTAGE * moved_v / self._span_v
         self._share_variance += 1.0 if math.isnan(moved) else max(moved, 0.0) ** 2
-        self._ah_variance += (before.current_a * counter.interval_s / HOUR_S / 2) ** 2
+        self._ah_variance += (_BY_HELD * before.current_a * counter.interval_s / HOUR_S) ** 2
 
     def _at_full(self, end: _End, is_return: bool) -> None:
         """Of a stay at full, the fullest moment counts. A return to full starts a new stay."""
@@ -126,7 +122,7 @@ class FullRuns:
     def _at_empty(self, time: float, ah: float, load_a: float) -> Run | None:
         self.was_empty = True
         discharged, weighted = self._load
-        is_steady = abs(load_a * discharged - weighted) < weighted / 10
+        is_steady = abs(load_a * discharged - weighted) < NEGLIGIBLE * weighted
         end = _End(False, time, ah, load_a, is_steady=is_steady)
         if self._from is not None and self._from.is_full:
             return self._reach(end)
@@ -148,22 +144,19 @@ class FullRuns:
         # A heavy load may ease, and the discharge go on to its real end.
         if end.is_full or not is_heavy:
             self._start(end)
-        if is_heavy:
-            self.fault = "load"
+        short = full.shortfall > _MOST_SHORTFALL or full.current_a > _MOST_RATE_AT_FULL * capacity
+        self.fault = "load" if is_heavy else "taper" if short else None
+        if self.fault:
             return None
-        if full.shortfall > _MOST_SHORTFALL or full.current_a > _MOST_RATE_AT_FULL * capacity:
-            self.fault = "taper"
-            return None
-        self.fault = None
-        left = (0.01 if empty.is_steady else 0.04) * empty.current_a / capacity
-        variance = ah_variance / capacity**2 + share_variance + (full.shortfall / 2) ** 2 + left**2
-        hours = (end.time - start.time) / HOUR_S
-        return Run(end.time, end.ah - start.ah, hours, 1.0, math.sqrt(variance))
+        left = (_BY_STEADY_RATE if empty.is_steady else _BY_RATE) * empty.current_a / capacity
+        unseen = math.sqrt(ah_variance / capacity**2 + share_variance)
+        error = math.hypot(unseen, left, _BY_SHORTFALL * full.shortfall)
+        return Run(end.time, end.ah - start.ah, (end.time - start.time) / HOUR_S, 1.0, error)
 
 
 def _is_fuller(end: _End, best: _End, is_return: bool) -> bool:
     is_near = end.shortfall <= _NEAR_FULL
-    if is_near and abs(end.current_a) < best.current_a / 10:  # It stays full as the charge ends.
-        return True
+    if is_near and abs(end.current_a) < NEGLIGIBLE * best.current_a:
+        return True  # It stays full as the charge ends.
     has_gained = is_near and (is_return or end.ah >= best.ah)
     return end.current_a >= 0 and (has_gained or end.shortfall <= best.shortfall)

@@ -7,7 +7,7 @@ from fadecast.engine.telemetry.samples import Pack
 NO_SAMPLES = "no usable sample has come; each needs a time and a current in amperes"
 REVERSED = (
     "the sign of the current is reversed: the battery fills while it is negative; "
-    "send positive current for charging, or set scale = -1 in its [[source]]"
+    "send positive current for charging, or turn the sign of scale in its [[source]]"
 )
 
 
@@ -31,8 +31,9 @@ def no_charge(charges: ChargeFit) -> str:
     )
 
 
-def no_full_run(runs: FullRuns | None, pack: Pack) -> str:
-    cause = "is only counted" if pack.soc_is_counted else "is missing"
+def no_full_run(runs: FullRuns | None, pack: Pack, follows_voltage: bool) -> str:
+    cause = "only follows the voltage" if follows_voltage else "is missing"
+    cause = "is only counted" if pack.soc_is_counted else cause
     return (
         f"the state of charge {cause}, so only a run between full and empty tells the capacity; "
         + _what_lacks(runs, pack)

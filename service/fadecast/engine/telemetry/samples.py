@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-NAN = math.nan
-HOUR_S = 3600.0
-DAY_S = 86_400.0
+NAN, HOUR_S, DAY_S = math.nan, 3600.0, 86_400.0
+LOWEST_SOC, HIGHEST_SOC = 5.0, 97.0  # Beyond these, a BMS holds or snaps its percentage.
+NEGLIGIBLE = 0.1  # A current this much of another counts as none, and a change this small too.
 
 
 class Sample(NamedTuple):
