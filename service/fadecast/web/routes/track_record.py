@@ -66,7 +66,7 @@ class Replayed(Figures):
 
 
 class TrackRecord(Figures):
-    pass
+    replayed: Replayed
 
 
 @router.get("/batteries/{id}/forecasts")
@@ -93,7 +93,11 @@ def get_track_record(
 ) -> TrackRecord:
     """How forecasts did from a fifth of life on: the published ones, and those of a replay."""
     asked = Asked(group, under, profile)
-    return TrackRecord(**_figures(daemon.track_record.of(asked)))
+    replayed = daemon.replays.of(asked, _MOST_CPU_S)
+    return TrackRecord(
+        **_figures(daemon.track_record.of(asked)),
+        replayed=Replayed(**_figures(replayed), pending=replayed.pending),
+    )
 
 
 def submit_history(daemon: Daemon, battery: str, messages: Sequence[bytes]) -> int:
