@@ -8,6 +8,7 @@ from fadecast.messages import Measurement
 from fadecast_replay.reading import Recording
 
 _RATED_AH = 2.5
+_RATED_LIFE = 800
 _CYCLES_A_READING = 5
 _CELLS_A_PACK = 4
 # Where each record stops, as a share of its life, so that even a few cells show every status.
@@ -51,6 +52,8 @@ def _van(lives_used: float, draws: Random, last_time: datetime) -> list[Measurem
             ),
             rated_ah=150,
             group=VANS,
+            kind="vehicle",
+            cost=9000,
         )
         for cycle in range(5, last_cycle + 1, 15)
     ]
@@ -58,7 +61,7 @@ def _van(lives_used: float, draws: Random, last_time: datetime) -> list[Measurem
 
 def _aged(index: int, draws: Random, last_time: datetime) -> list[Measurement]:
     """A quick early loss, a steady one and a knee, which together take 20% in one life."""
-    life = draws.lognormvariate(math.log(800), 0.2)
+    life = draws.lognormvariate(math.log(_RATED_LIFE), 0.2)
     early, knee = draws.uniform(0.01, 0.03), draws.uniform(0.04, 0.1)
     cycle_time = timedelta(hours=draws.uniform(12, 30))
     last_cycle = round(life * _LIVES_USED[index % len(_LIVES_USED)])
@@ -74,6 +77,8 @@ def _aged(index: int, draws: Random, last_time: datetime) -> list[Measurement]:
                 capacity_ah=round(_RATED_AH * (health - dip + draws.gauss(0, 0.002)), 4),
                 rated_ah=_RATED_AH,
                 group=f"simulated-pack-{index // _CELLS_A_PACK + 1}",
+                kind="lab",
+                rated_life=_RATED_LIFE,
             )
         )
     return measurements

@@ -65,7 +65,7 @@ def simulated_rack() -> list[Recording]:
                     group=RACK,
                     kind="storage",
                     in_service=start,
-                    warranty_years=7,
+                    warranty_years=8,
                     warranty_percent=80,
                     cost=1400,
                 )

@@ -6,7 +6,7 @@ from datetime import datetime
 from jinja2 import StrictUndefined, Template
 
 from tests.support.servers import Postgres, until
-from tests.web.site import aged, site_in
+from tests.web.site import DAY, aged, site_in
 
 ENABLED = {"home_assistant": {"enabled": True}}
 
@@ -24,6 +24,7 @@ def states(peer, battery):
     return {
         key: Template(each["value_template"], undefined=StrictUndefined).render(value_json=message)
         for key, each in config["components"].items()
+        if each["platform"] == "sensor"
     }
 
 
@@ -44,8 +45,8 @@ def test_a_battery_becomes_a_device_whose_sensors_read_its_forecast(tmp_path, pe
 
         configs = devices(peer).values()
         sensors = [sensor for config in configs for sensor in config["components"].values()]
-        assert len({sensor["unique_id"] for sensor in sensors}) == 12
-        assert {sensor["platform"] for sensor in sensors} == {"sensor"}
+        assert len({sensor["unique_id"] for sensor in sensors}) == 14
+        assert {sensor["platform"] for sensor in sensors} == {"sensor", "event"}
         assert all(each["device"]["identifiers"] and each["origin"]["name"] for each in configs)
         availability = peer.heard[devices(peer)["pack.1"]["availability_topic"]]
         assert availability[-1] == "online"
@@ -81,6 +82,24 @@ def test_a_battery_in_energy_has_a_sensor_for_it(tmp_path, peer):
         forecast = site.add("ups", {"day": 1, "capacity_wh": 4600, "rated_wh": 5000})
         assert states(peer, "ups")["capacity"] == str(forecast["capacity_wh"])
         assert devices(peer)["ups"]["components"]["capacity"]["unit_of_measurement"] == "Wh"
+
+
+def test_an_event_reaches_its_entity_unless_it_is_old_history(tmp_path, peer):
+    def shown(battery):
+        entity = until(lambda: devices(peer).get(battery), "the device")["components"]["event"]
+        message = json.loads(until(lambda: peer.heard[entity["state_topic"]], "its event")[0])
+        assert message["event"] in entity["event_types"]
+        template = Template(entity["value_template"], undefined=StrictUndefined)
+        return message, template.render(value_json=message)
+
+    with site_in(tmp_path / "data", broker=peer.url, **ENABLED) as site:
+        worn = aged(1200, cycles_per_day=1)
+        site.add("new", worn)
+        site.add("old", [each | {"time": each["time"] - 400 * DAY} for each in worn])
+        message, rendered = shown("new")
+        assert json.loads(rendered)["event_type"] == "end_of_life"
+        assert json.loads(rendered)["reason"] == message["reason"]
+        assert shown("old")[1] == ""
 
 
 def test_discovery_is_off_by_default(tmp_path, peer):

@@ -6,6 +6,7 @@ import signal
 import tempfile
 from collections.abc import Iterator
 from contextlib import closing, suppress
+from itertools import chain
 from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -45,13 +46,15 @@ def command(
 ) -> None:
     """Run a broker, the daemon and a replay, on free ports and in a temporary folder.
 
-    Without a PATH, it streams a simulated fleet, and then learns from it. Nothing is kept.
+    Without a PATH, it streams a simulated fleet, learns from it, and catches a battery that ages
+    fast. Nothing is kept.
     """
     from fadecast.cli.replay import read_or_simulate
     from fadecast.cli.serve import serving
     from fadecast.daemon.config.settings import load_settings
     from fadecast.engine.profile import Profile
     from fadecast_replay.simulated import simulated_vans
+    from fadecast_replay.simulated_rack import simulated_rack
 
     loaded = Profile.load(profile)
     ratings.check_threshold(inputs.settings, loaded)
@@ -62,7 +65,7 @@ def command(
     # These bring their own ratings, and need a profile that suits any cell.
     is_tour = not (inputs.paths or inputs.battery or inputs.until)
     if is_tour:
-        recordings += options.with_settings(simulated_vans(), profile="generic")
+        recordings += options.with_settings(simulated_vans() + simulated_rack(), profile="generic")
     if rate is None:
         total = sum(len(each.measurements) for each in recordings)
         rate = max(total / (_ONCE_LASTS_S if once else _LASTS_S), _LEAST_RATE)
@@ -97,7 +100,7 @@ def _show(
 ) -> None:
     from urllib.error import HTTPError
 
-    from fadecast.cli.demo_learning import learn_from_group
+    from fadecast.cli.demo_tour import ageing_fast_in, learn_from_group
     from fadecast.cli.live import LiveTable
     from fadecast.mqtt.broker import DEFAULT_PREFIX, Broker
     from fadecast.mqtt.client import Feed
@@ -105,6 +108,7 @@ def _show(
     from fadecast_replay.player import Player
     from fadecast_replay.schedule import at_rate
     from fadecast_replay.simulated import VANS
+    from fadecast_replay.simulated_rack import RACK
 
     broker = Broker.from_url(running.broker_url)
     total = sum(len(each.measurements) for each in recordings)
@@ -127,10 +131,11 @@ def _show(
         if is_tour:
             live.draw(at_once=True)
             try:
-                for line in learn_from_group(running, VANS, live.put):
+                tour = learn_from_group(running, VANS, live.put), ageing_fast_in(running, RACK)
+                for line in chain(*tour):
                     print(line, end="\n\n", flush=True)
             except (HTTPError, FadecastError) as refusal:  # A visitor was quicker, or deleted them.
-                log.warning("the demo leaves out its learning: %s", refusal)
+                log.warning("the demo leaves out its last steps: %s", refusal)
         if not once:
             live.caption += f"\nStill serving {running.http_url}; Ctrl-C stops."
             live.draw(at_once=True)
@@ -143,5 +148,6 @@ def _telemetry(lasts_s: float) -> "Iterator[Burst]":
     from fadecast_replay.simulated_pack import RATED_AH
     from fadecast_replay.telemetry import bursts
 
-    rows, settings = SimulatedRows(seed=0), {"rated_ah": RATED_AH, "profile": "generic"}
+    rows = SimulatedRows(seed=0)
+    settings = {"rated_ah": RATED_AH, "profile": "generic", "kind": "storage"}
     return bursts([log_of(_HOME, rows, settings)], settings, len(rows) / lasts_s if lasts_s else 0)

@@ -55,17 +55,6 @@ class Events:
         from_readings = int(event != "replaced")
         self._database.run(_RECORD, time.time(), event, reason, from_readings, OLD_AFTER_S, battery)
 
-    def record_once(self, battery: str, event: str, reason: str) -> None:
-        """Unless it was recorded since the battery was last replaced."""
-        last = self._database.run(
-            "SELECT event FROM events WHERE battery = ? AND event IN (?, 'replaced') "
-            "ORDER BY time DESC LIMIT 1",
-            battery,
-            event,
-        )
-        if last != [(event,)]:
-            self.record(battery, event, reason)
-
     def start_afresh(self, battery: str) -> None:
         """For a new life under the same id. The events of the old one stay."""
         self._database.run("DELETE FROM noticed WHERE battery = ?", battery)

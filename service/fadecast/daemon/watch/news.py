@@ -10,7 +10,11 @@ ALARMING = ("warning", "end_of_life")
 # Far apart, so that a chance that hovers is told once.
 _CLAIM_LIKELY, _CLAIM_UNLIKELY = 0.5, 0.2
 _CLAIM_CERTAIN = 0.95
-_MAYBE_REPLACED = (
+_COUNT_RESTARTED = (
+    "Its cycle count began again, and is overwriting the old readings. "
+    "If it was replaced, say so on its page, which recovers them."
+)
+_CAPACITY_ROSE = (
     "Its capacity rose for good, by more than a battery recovers. "
     "If it was replaced, or a module was added, say so on its page."
 )
@@ -26,7 +30,7 @@ def record_news(events: Events, forecasts: Sequence[tuple[Head, Forecast]]) -> N
     for head, forecast in forecasts:
         before = stored.get(head.name) or Noticed(head.published_status)
         now = _noticed(before, forecast, head.settings.warranty_percent is not None)
-        news = list(_news(before, now, forecast))
+        news = list(_news(before, now, head, forecast))
         for event, reason in news:
             events.record(head.name, event, reason)
         if news or (head.name in stored and now != before):
@@ -42,12 +46,12 @@ def _noticed(before: Noticed, forecast: Forecast, has_warranty: bool) -> Noticed
     return Noticed(forecast.status, "maybe_replaced" in forecast.flags, at_risk)
 
 
-def _news(before: Noticed, now: Noticed, forecast: Forecast) -> Iterator[tuple[str, str]]:
+def _news(before: Noticed, now: Noticed, head: Head, forecast: Forecast) -> Iterator[tuple[str, str]]:
     if now.status != before.status and (now.status in ALARMING or before.status in ALARMING):
         status = forecast.status
         yield status, forecast.reason or f"Its status is now {status.replace('_', ' ')}."
     if now.maybe_replaced and not before.maybe_replaced:
-        yield "maybe_replaced", _MAYBE_REPLACED
+        yield "maybe_replaced", _COUNT_RESTARTED if head.restarted else _CAPACITY_ROSE
     if now.warranty_at_risk and not before.warranty_at_risk:
         p = forecast.p_warranty_claim or 0.0
         chance = "over 99%" if p > 0.99 else f"{p:.0%}"

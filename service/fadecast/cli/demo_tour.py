@@ -1,9 +1,10 @@
-"""The last step of the demo: the daemon learns from a group, as a user would have it do."""
+"""The last steps of the demo, taken through the API as a user would take them."""
 
 import json
 import time
 import urllib.request
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from fadecast.messages import Forecast
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
     from fadecast.cli.serve import Running
 
 _WITHIN_S = 300.0
+_COMPARED_WITHIN_S = 60.0
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
@@ -19,13 +21,7 @@ def learn_from_group(
     running: "Running", group: str, on_forecast: Callable[[Forecast], None]
 ) -> Iterator[str]:
     """Yields what to tell the user, as it happens."""
-
-    def ask(path: str, body: object = None) -> Any:
-        data = None if body is None else json.dumps(body).encode()
-        request = urllib.request.Request(f"{running.http_url}/api/v1/{path}", data)
-        with _DIRECT.open(request, timeout=_WITHIN_S) as answer:
-            return json.load(answer)
-
+    ask = partial(_ask, running)
     members = sorted(each["battery"] for each in ask(f"batteries?group={group}")["items"])
     before = [running.daemon.forecast(battery) for battery in members]
     yield f"Learning a profile from the group {group}, with POST /api/v1/profiles."
@@ -45,6 +41,23 @@ def learn_from_group(
         if old.status != "end_of_life":
             lines.append(f"  {old.battery}: {_interval(old)} before, {_interval(new)} now")
     yield "\n".join(lines)
+
+
+def ageing_fast_in(running: "Running", group: str) -> Iterator[str]:
+    """Waits for the daemon to compare the group, which it does unasked."""
+    deadline = time.monotonic() + _COMPARED_WITHIN_S
+    path = f"events?group={group}&event=ageing_fast"
+    while not (events := _ask(running, path)["items"]) and time.monotonic() < deadline:
+        time.sleep(0.2)
+    for battery in sorted({each["battery"] for each in events}):
+        yield f"{battery} is ageing fast. {_ask(running, f'batteries/{battery}/peers')['reason']}"
+
+
+def _ask(running: "Running", path: str, body: object = None) -> Any:
+    data = None if body is None else json.dumps(body).encode()
+    request = urllib.request.Request(f"{running.http_url}/api/v1/{path}", data)
+    with _DIRECT.open(request, timeout=_WITHIN_S) as answer:
+        return json.load(answer)
 
 
 def _interval(forecast: Forecast) -> str:
