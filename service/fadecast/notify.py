@@ -15,7 +15,8 @@ from fadecast.errors import FadecastError
 from fadecast.messages import EventName
 
 _WITHIN_S = 60.0
-_CHATTY = ("apprise", "urllib3", "requests_oauthlib", "oauthlib")
+_USED_BY_APPRISE = ("urllib3", "requests_oauthlib", "oauthlib")
+_HTTP_STATUS = re.compile(r"\berror=([1-5]\d\d)\b")
 
 
 class Target:
@@ -27,9 +28,7 @@ class Target:
                 "notifications need Apprise; install Fadecast with the extra 'notify', "
                 "or run: pip install apprise"
             ) from None
-        for logger in map(logging.getLogger, _CHATTY):
-            logger.propagate = False
-            logger.handlers = logger.handlers or [logging.NullHandler()]
+        _hush_logs()
         asset = apprise.AppriseAsset(app_id="Fadecast", app_desc="Fadecast", app_url="")
         service = apprise.Apprise.instantiate(url.strip(), asset)
         if service is None:
@@ -57,9 +56,22 @@ class Target:
         if result:
             return None
         said = " ".join(str(entry.message) for entry in result.logs())
-        if status := re.search(r"\berror=([1-5]\d\d)\b", said):
+        if status := _HTTP_STATUS.search(said):
             return f"it answered with the HTTP status {status[1]}"
         return "it cannot be reached, does not answer, or refuses the login"
+
+
+def _hush_logs() -> None:
+    for name in _USED_BY_APPRISE:
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    logging.getLogger("apprise").propagate = False
+    logging.getLogger("apprise").addFilter(_only_the_status)
+
+
+def _only_the_status(record: logging.LogRecord) -> bool:
+    status = _HTTP_STATUS.search(record.getMessage())
+    record.msg, record.args, record.exc_info = status and status[0], (), None
+    return status is not None
 
 
 def _check_url(url: SecretStr) -> SecretStr:

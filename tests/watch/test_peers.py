@@ -49,11 +49,22 @@ def test_a_battery_that_was_always_fast_has_been_so_since_its_first_reading():
     assert (first.ageing_fast, first.since) == (True, 0)
 
 
-@pytest.mark.parametrize("weeks", [slice(-1, None), slice(-4, None), slice(-30, None), slice(90, 110)])
+@pytest.mark.parametrize(
+    "weeks", [slice(-1, None), slice(-4, None), slice(-30, None), slice(90, 110)]
+)
 def test_a_glitch_a_dip_or_a_step_is_no_pace(weeks):
-    health = np.array(Rack().health(Random(2)))
-    health[0, weeks] -= 6
-    assert flagged(health) == []
+    for seed in range(5):
+        health = np.array(Rack().health(Random(seed)))
+        health[0, weeks] -= 6
+        assert 0 not in flagged(health)
+
+
+def test_gauges_in_whole_percent_are_compared_too():
+    def marks(rack):
+        return [flagged(np.round(rack.health(Random(seed)))) for seed in range(10)]
+
+    assert sum(each == [0] for each in marks(Rack(noise=0, season=0, pace=2, fast_from=540))) >= 8
+    assert sum(map(len, marks(Rack(noise=0, season=0, pace=2)))) <= 2
 
 
 def test_a_young_battery_is_not_blamed_for_the_early_loss_that_its_elders_had():

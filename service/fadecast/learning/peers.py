@@ -41,7 +41,7 @@ class Rule:
     points: float = 0.7
     """As points of health that it cost over the window."""
     each_half: float = 0.25
-    """The share of it that each half of the window must show. A dip or a step fails this."""
+    """The share of it that each half of the window must show, which a dip does not."""
     to_stay: float = 0.5
     """A battery that is marked stays so while it passes this share of the first three."""
 
@@ -176,6 +176,7 @@ class Cohort:
                 half = _slope_weights(ages, *part)
                 gained = -health @ half - _median(-theirs @ half, covers)
                 fast &= gained > (0.0 if marked else rule.each_half) * excess
+            fast &= excess * lengths > 2 * _largest_steps(track.noise, health, theirs, firsts)
             other: Axis = "age" if axis == "time" else "time"
             fast &= ~self._explained_along(other, index, count, firsts, weights, excess)
 
@@ -226,6 +227,15 @@ def _excess(
     return -health @ weights - usual, sd * few, usual
 
 
+def _largest_steps(
+    noise: float, health: Floats, theirs: Floats, firsts: NDArray[np.intp]
+) -> Floats:
+    """For each window, its largest drop from one reading to the next that is its own, or 0."""
+    drops = np.median(np.diff(theirs), axis=0) - np.diff(health)
+    drops[drops < _SPIKE_SDS * 2**0.5 * noise] = 0.0
+    return np.maximum.accumulate(drops[::-1])[::-1][firsts]
+
+
 def _covers(lines: _Lines, rows: NDArray[np.intp], starts: Floats, end: float) -> NDArray[np.bool_]:
     """For each peer and window, whether its record spans the window."""
     slack = _SLACK * (end - starts)
@@ -269,7 +279,8 @@ def _parting(ages: Floats, gap: Floats) -> float:
     added = gap_left @ bends_left / sizes
     best = int(np.argmax(np.maximum(added, 0.0) ** 2 * sizes))
     before = fitted[1, 0] - added[best] * fitted[1, 1 + best]
-    return float(ages[0] if before > added[best] else ages[1 + best])
+    is_bend = added[best] > max(before, _SPIKE_SDS * _noise(gap) / np.sqrt(sizes[best]))
+    return float(ages[1 + best] if is_bend else ages[0])
 
 
 def _without_spikes(ages: Floats, health: Floats) -> Floats:

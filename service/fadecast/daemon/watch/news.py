@@ -46,7 +46,9 @@ def _noticed(before: Noticed, forecast: Forecast, has_warranty: bool) -> Noticed
     return Noticed(forecast.status, "maybe_replaced" in forecast.flags, at_risk)
 
 
-def _news(before: Noticed, now: Noticed, head: Head, forecast: Forecast) -> Iterator[tuple[str, str]]:
+def _news(
+    before: Noticed, now: Noticed, head: Head, forecast: Forecast
+) -> Iterator[tuple[str, str]]:
     if now.status != before.status and (now.status in ALARMING or before.status in ALARMING):
         status = forecast.status
         yield status, forecast.reason or f"Its status is now {status.replace('_', ' ')}."
