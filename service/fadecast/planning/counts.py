@@ -16,7 +16,7 @@ from scipy.special import ndtr, ndtri
 
 from fadecast.engine.method import Floats
 
-SHARED = 0.7
+SHARED = 0.8
 """The share of a forecast's error that a group has in common. See `benchmarks/plans.py`."""
 
 _DRAWS = 100_000  # for one span of time, of all scenarios and batteries together
