@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from fadecast.errors import FadecastError
-from fadecast.messages import MAX_SIGNALS, SIGNAL_NAME, Measurement
+from fadecast.messages import MAX_SIGNALS, SIGNAL_NAME
 from fadecast_replay.reading.findings import Recording
 from fadecast_replay.reading.notes import Notes
 from fadecast_replay.reading.tables.header import Header
@@ -31,18 +31,11 @@ def signal_name(title: str) -> str:
     return (name if name[:1].isalpha() else f"signal_{name}")[:64]
 
 
-def is_as_read(header: Header) -> bool:
-    """Whether `fadecast read` printed the table, whose values have then been judged before."""
-    return header.titles[:5] == ["battery", "cycle", "day", "time", "capacity_ah"]
-
-
 def signal_columns(header: Header, wanted: Sequence[str]) -> dict[str, int]:
-    """Those that were asked for, those with the very name of a standard one, and any of `read`."""
+    """Those that were asked for, and those with the very name of a standard one."""
     titles, names = header.titles, [signal_name(title).casefold() for title in header.titles]
     found = {name: names.index(name.casefold()) for name in wanted if name.casefold() in names}
-    printed = [t for t in titles if t not in Measurement.model_fields and t != "battery"]
-    unasked = filter(SIGNAL_NAME.fullmatch, printed) if is_as_read(header) else STANDARD
-    found |= {name: titles.index(name) for name in (*wanted, *unasked) if name in titles}
+    found |= {name: titles.index(name) for name in (*wanted, *STANDARD) if name in titles}
     return dict(list(found.items())[:MAX_SIGNALS])
 
 

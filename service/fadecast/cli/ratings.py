@@ -101,6 +101,9 @@ def check_profile(recordings: "list[Recording]", settings: Settings, profile: "P
                 f"the profile {profile.name} counts {profile.unit}s, but {each.battery} gives "
                 "none; use --profile generic, or fit a profile to cells like it"
             )
+    named = ((each.battery, m.profile) for each in recordings for m in each.measurements[-1:])
+    if other := next((each for each in named if each[1] not in (None, profile.name)), None):
+        log.warning("%s names the profile %s; to use it, give it with --profile", *other)
     for key in _UNITS:
         if rated := _rating(settings, profile, key):
             _check_rating(recordings, rated, key)

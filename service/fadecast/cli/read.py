@@ -3,6 +3,8 @@
 import csv
 import json
 import sys
+from collections.abc import Iterable
+from datetime import datetime
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -45,21 +47,30 @@ def _print_json_lines(recordings: "list[Recording]") -> None:
 
 
 def _print_csv(recordings: "list[Recording]") -> None:
-    # Every cell is an id, a name that starts with a letter, a time or a number: none is a formula.
+    from fadecast.messages import SettingsChange
+    from fadecast_replay.reading.formats.export import FIRST, as_text, signal_title
+
+    def cell(value: object) -> object:
+        if isinstance(value, datetime):
+            return value.isoformat().replace("+00:00", "Z")
+        return as_text(value) if isinstance(value, str) else value
+
+    def present(names: Iterable[str]) -> list[str]:
+        return [name for name in names if any(getattr(m, name) is not None for m in everything)]
+
     everything = [each for recording in recordings for each in recording.measurements]
-    fields = ["capacity_ah"]
-    fields += [name for name in _IF_PRESENT if any(getattr(each, name) for each in everything)]
-    header = ["battery", "cycle", "day", "time", *fields]
-    named = dict.fromkeys(name for each in everything for name in each.signals or ())
-    signals = [name for name in named if name not in header]
+    fields = [*FIRST[3:], *present(_IF_PRESENT)]
+    settings = present(name for name in SettingsChange.model_fields if name not in fields)
+    signals = list(dict.fromkeys(name for each in everything for name in each.signals or ()))
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(header + signals)
+    writer.writerow([*FIRST[:3], *fields, *map(signal_title, signals), *settings])
     for recording in recordings:
         for each in recording.measurements:
-            time = each.time and each.time.isoformat().replace("+00:00", "Z")
-            row = [recording.battery, _plain(each.cycle), _plain(each.day), time]
-            row += [getattr(each, name) for name in fields]
-            writer.writerow(row + [(each.signals or {}).get(name) for name in signals])
+            row = [recording.battery, _plain(each.cycle), _plain(each.day)]
+            values = [getattr(each, name) for name in fields]
+            values += [(each.signals or {}).get(name) for name in signals]
+            values += [getattr(each, name) for name in settings]
+            writer.writerow([*row, *map(cell, values)])
 
 
 def _plain(age: float | None) -> float | None:

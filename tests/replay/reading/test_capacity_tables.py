@@ -177,8 +177,8 @@ def test_a_refusal_names_the_flag_that_settles_it(table, content, option, choice
 
 def test_a_log_with_a_slow_counter_can_be_read_by_date(table):
     path = table("cycle,date,soh\n7,2024-01-01,99\n7,2024-02-01,98\n")
-    assert measured(path, "soh_percent") == [98.5]
-    assert measured(path, "cycle", age_column="date") == [None, None]
+    assert measured(path, "soh_percent", age_column="cycle") == [98.5]
+    assert measured(path, "cycle") == measured(path, "cycle", age_column="date") == [None, None]
 
 
 def test_other_spans_of_time_become_days(table):

@@ -15,6 +15,7 @@ from fadecast_replay.reading.capacities.roles import Role
 from fadecast_replay.reading.notes import Notes
 
 _MOST_HEALTH = 1.5
+_MOST_AH, _MOST_AH_BESIDE_A_HEALTH = 100_000, 20_000  # the largest cells hold about 20,000
 _LEAST_OF_DESIGN = 0.02
 _SAME_LEVEL = 0.15
 _RESTLESS = 0.03
@@ -39,7 +40,10 @@ class Candidate:
     role: Role | None
     """None for the column that the user named."""
     amounts: Amounts
-    is_trusted: bool
+
+    @property
+    def is_trusted(self) -> bool:
+        return self.role is None
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,12 +86,18 @@ class Choice:
         designs: list[Reading],
         rows: list[int],
         cycles: Sequence[float] | None,
+        days: float,
     ) -> None:
-        """`rows` are one battery's, in order of age, and `cycles` holds those of the table."""
-        self._label, self._rows, self._cycles = label, rows, cycles
+        """`rows` are one battery's, in order of age, and span `days` if that is known, else 0.
+
+        `cycles` holds those of the table.
+        """
+        self._label, self._rows, self._cycles, self._days = label, rows, cycles, days
         self._designs = designs
         self._left: list[str] = []
-        readings = self._sound(list(filter(None, (reading_of(each, rows) for each in candidates))))
+        readings = list(filter(None, (reading_of(each, rows) for each in candidates)))
+        self._has_health = any(each.field == PERCENT for each in readings)
+        readings = self._sound(readings)
         taken = self._best(readings)
         self.unit = taken.of.amounts.unit
         self.fields = {taken.field: taken.values}
@@ -100,6 +110,12 @@ class Choice:
         self.note = (
             f"took {taken.of.title!r}, as {' and '.join(self._left)}" if self._left else None
         )
+        values = list(taken.values.values())
+        if not self.note and not cycles and plausibility.steps_up(values):
+            self.note = (
+                f"{taken.of.title!r} steps up from {min(values):g} to {max(values):g}, as with a "
+                "new battery or a gauge that was reset; if it is the charge left, leave it out"
+            )
 
     def _sound(self, readings: list[Reading]) -> list[Reading]:
         faults = {each: self._fault(each) for each in readings}
@@ -124,7 +140,7 @@ class Choice:
         values = list(reading.values.values())
         cycles = {self._cycles[row] for row in reading.values} if self._cycles else ()
         may_be_level = reading.of.role == "level" and plausibility.rises(values, _LEVEL_RISE)
-        if may_be_level or plausibility.swings(values, per_cycle=len(cycles) == len(values)):
+        if may_be_level or plausibility.swings(values, len(cycles) == len(values), self._days):
             return "swings up and down, as a charge level or a counter does"
         if plausibility.only_grows(values):
             return _GROWS
@@ -132,6 +148,9 @@ class Choice:
         full = 100 if reading.field == PERCENT else design and median(design.values.values())
         if full and (health := median(values) / full) > _MOST_HEALTH:
             return f"would mean a health of {health:.0%}"
+        most_ah = _MOST_AH_BESIDE_A_HEALTH if self._has_health else _MOST_AH
+        if reading.field == AH and not full and median(values) > most_ah:
+            return f"would mean {median(values):,.0f} Ah, which no battery holds"
         return None
 
     def _steps(self, total: Reading) -> Reading | None:

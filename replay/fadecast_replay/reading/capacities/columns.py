@@ -3,36 +3,29 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
 from typing import Any
 
 from fadecast.errors import FadecastError
 from fadecast_replay.reading import limits
+from fadecast_replay.reading.capacities.ages import AgeColumns, Ages
 from fadecast_replay.reading.capacities.amounts import AH, WH, is_unit, read_amounts
 from fadecast_replay.reading.capacities.choice import Candidate
+from fadecast_replay.reading.capacities.naming import Naming
 from fadecast_replay.reading.capacities.roles import AGES, READINGS, Role, roles_of
-from fadecast_replay.reading.notes import Notes
-from fadecast_replay.reading.signals import is_as_read, signal_columns
-from fadecast_replay.reading.tables.date_column import holds_clocks, holds_written_dates, read_dates
-from fadecast_replay.reading.tables.dates import Times
+from fadecast_replay.reading.signals import signal_columns
 from fadecast_replay.reading.tables.header import (
     AMP_HOURS,
-    SECONDS,
     VOLTS,
+    battery_columns,
     cell_text,
     named_column,
-    no_such_column,
     parse_title,
 )
 from fadecast_replay.reading.tables.table import Table
 
-Ages = dict[str, Sequence[Any]]
-
 _DISCHARGE = re.compile(r"discharg|dchg")
 _SUMS = {"total", "totals", "grand total", "sum", "average", "mean", "summe", "gesamt"}
 _WHOLE_IS_USELESS_BELOW = 10
-
-log = Notes(__name__)
 
 
 def is_sum(cell: object) -> bool:
@@ -41,79 +34,31 @@ def is_sum(cell: object) -> bool:
 
 class Columns:
     def __init__(self, table: Table, roles: list[Role | None] | None = None) -> None:
-        self.age_titles: dict[str, str] = {}
         self.table, self._header, options = table, table.header, table.options
         self._age = named_column(table.header, options.age_column)
         self._capacity = named_column(table.header, options.capacity_column)
-        self._battery = named_column(table.header, options.battery_column)
-        if options.battery_column and self._battery is None:
-            raise FadecastError(
-                no_such_column(table.label, table.header, "battery", options.battery_column)
-            )
-        self._named = (self._age, self._capacity, self._battery)
+        self._batteries = battery_columns(table.label, table.header, options.battery_column)
+        self._named = (self._age, self._capacity, *self._batteries)
         self._signals = signal_columns(table.header, options.signals)
         self._roles = roles or roles_of(table.header)
         # A signal is no age and no capacity, unless the table has no other.
-        for kind in (AGES, READINGS, {"lowest", "step", "label"}):
+        for kind in (AGES, READINGS, {"lowest", "step", "label", "place"}):
             own = {i for i, role in enumerate(self._roles) if role in kind}
             if not own <= set(self._signals.values()) or "label" in kind:
                 for column in own & set(self._signals.values()):
                     self._roles[column] = None
         columns = [i for i, role in enumerate(self._roles) if role or i in self._named]
         table.load([*columns, *self._signals.values()], limits.MEASUREMENTS_A_FILE)
+        self._ages = AgeColumns(table, self._with_role)
+        self.age_titles = self._ages.titles
 
-    def batteries(self, ages: Sequence[Any]) -> list[str] | None:
-        columns = [i for i in self._with_role("battery") if self._header.keys[i] != "channel"]
-        columns = columns or self._with_role("battery")
-        if self._battery is not None:
-            columns = [self._battery]
-        if not columns:
-            return self._labels(ages)
-        # Pack and cell, say, name a battery together, unless one of them is enough.
-        texts = [[cell_text(cell) for cell in self.table.cells(i)] for i in columns]
-        joined = ["_".join(filter(None, parts)) for parts in zip(*texts, strict=True)]
-        texts.sort(key=lambda names: "" in names)
-        return next((names for names in texts if len(set(names)) == len(set(joined))), joined)
-
-    def _labels(self, ages: Sequence[Any]) -> list[str] | None:
-        """Labels that follow one another may be a battery's sites. Side by side, they are not."""
-        doubtful = None
-        for column in self._with_role("label"):
-            labels = [cell_text(cell) for cell in self.table.cells(column)]
-            spans: dict[str, list[Any]] = {}
-            for label, age in zip(labels, ages, strict=True):
-                if label and age is not None and age == age:  # NaN is not itself
-                    spans.setdefault(label, []).append(age)
-            if 2 <= len(spans) <= sum(map(len, spans.values())) / 2:
-                ordered = sorted((min(each), max(each)) for each in spans.values())
-                if any(later[0] < earlier[1] for earlier, later in pairwise(ordered)):
-                    return labels
-                doubtful = doubtful or (self._header.titles[column], len(spans), column + 1)
-        if doubtful:
-            log.warning(
-                "%s: read as one battery, though %r has %d values; if they are batteries, "
-                "give --battery-column %d",
-                *(self.table.label, *doubtful),
-            )
-        return None
+    def naming(self, ages: Sequence[Any]) -> Naming:
+        return Naming(self.table, self._with_role, self._batteries, ages)
 
     def ages(self) -> Ages:
-        """By field. The first is the one that tells a battery's rows apart."""
-        if self._age is not None:
-            return self._chosen_age(self._age)
-        ages: Ages = {}
-        if (cycle := self._only(self._with_role("cycle"))) is not None:
-            ages["cycle"] = self._cycles(cycle)
-        days = [i for i in self._with_role("day") if not self._holds_dates(i)]
-        if days and not self._header.has("month") and (len(days) == 1 or not ages):
-            ages["day"] = self._days(self._only(days) or days[0])
-        if times := self._times(is_age=not ages):
-            ages["time"] = times
-        if not ages and (span := self._only(self._with_role("elapsed"))) is not None:
-            ages["day"] = self._days(span)
-        if not ages and (dates := self._with_role("time")):
-            raise self._unreadable_dates(dates[0])
-        return ages
+        if self._age is None:
+            return self._ages.found()
+        return self._ages.chosen(self._age, self._roles[self._age])
 
     def candidates(self) -> list[Candidate]:
         if self._capacity is not None:
@@ -128,9 +73,7 @@ class Columns:
     def is_gauge(self, taken: Mapping[str, str]) -> bool:
         """Whether the readings are a device's reports, which repeat, or each a test of its own."""
         title = taken.get(AH) or taken.get(WH) or ""
-        return not (
-            is_as_read(self._header) or title in (AH, WH) or _DISCHARGE.search(title.casefold())
-        )
+        return not (title in (AH, WH) or _DISCHARGE.search(title.casefold()))
 
     def lacks_unit(self, title: str) -> bool:
         cells = self.table.cells(self._header.titles.index(title))
@@ -145,8 +88,10 @@ class Columns:
 
     def rows_of_sums(self) -> set[int]:
         """The word may stand in the place of a name or of an age."""
-        columns = [i for i, role in enumerate(self._roles) if role in {"battery", "label", *AGES}]
-        named = [i for i in (self._battery, self._age) if i is not None]
+        columns = [
+            i for i, role in enumerate(self._roles) if role in {"battery", "label", "place", *AGES}
+        ]
+        named = [i for i in (*self._batteries, self._age) if i is not None]
         found: set[int] = set()
         for cells in map(self.table.cells, {*columns, *named}):
             if words := set(filter(is_sum, set(cells))):
@@ -190,79 +135,6 @@ class Columns:
         free = [i for i in columns if i not in self._named]
         return [i for i in free if any(map(cell_text, self.table.cells(i)))]
 
-    def _only(self, columns: list[int]) -> int | None:
-        """Of columns that may be the age. One with a message's own title comes first."""
-        columns = [i for i in columns if self._header.titles[i] in AGES] or columns
-        if any(self.table.cells(i) != self.table.cells(columns[0]) for i in columns[1:]):
-            titles = [self._header.titles[i] for i in columns]
-            listed = " and ".join(
-                f"{title!r} (column {i + 1})" for i, title in zip(columns, titles[:6], strict=False)
-            )
-            raise FadecastError(
-                f"{self.table.label} is ambiguous: {listed} could each be the age; "
-                "give --age-column with the title or the number of one"
-            )
-        return columns[0] if columns else None
-
-    def _chosen_age(self, column: int) -> Ages:
-        role, options = self._roles[column], self.table.options
-        if role == "time" or self._holds_dates(column):
-            clocks = [i for i in self._with_role("time") if holds_clocks(self.table.cells(i))]
-            if times := read_dates(self.table, column, next(iter(clocks), None), is_age=True):
-                self.age_titles["time"] = self._header.titles[column]
-                return {"time": times}
-            if any(map(cell_text, self.table.cells(column))) and not any(
-                map(math.isfinite, self.table.numbers(column))
-            ):
-                raise self._unreadable_dates(column)
-        ages: Ages
-        in_days = role != "cycle" and options.unit == "day"
-        if in_days or self._header.parsed[column].unit in SECONDS:
-            ages = {"day": self._days(column)}
-        else:
-            ages = {"cycle": self._cycles(column)}
-        return ages | ({"time": times} if (times := self._times(is_age=False)) else {})
-
-    def _unreadable_dates(self, column: int) -> FadecastError:
-        example = next(filter(None, map(cell_text, self.table.cells(column))))
-        return FadecastError(
-            f"{self.table.label}: values under {self._header.titles[column]!r}, such as "
-            f"{example[:40]!r}, cannot be read as dates; write them as 2024-01-31 or "
-            "2024-01-31T14:05+01:00, or name a column of cycles or days with --age-column"
-        )
-
-    def _cycles(self, column: int) -> list[float]:
-        self.age_titles["cycle"] = self._header.titles[column]
-        return self.table.numbers(column, may_be_thousands=True)
-
-    def _days(self, column: int) -> list[float]:
-        self.age_titles["day"] = self._header.titles[column]
-        seconds = SECONDS.get(self._header.parsed[column].unit or "", SECONDS["d"])
-        numbers = self.table.numbers(column, may_be_thousands=True)
-        return numbers if seconds == SECONDS["d"] else [n * seconds / SECONDS["d"] for n in numbers]
-
-    def _holds_dates(self, column: int) -> bool:
-        return holds_written_dates(self.table.cells(column))
-
-    def _times(self, is_age: bool) -> Times | None:
-        columns = self._with_role("time")
-        columns += [i for i in self._with_role("day") if self._holds_dates(i)]
-        clocks = [i for i in columns if holds_clocks(self.table.cells(i))]
-        clock, dated = next(iter(clocks), None), {}
-        for column in columns:
-            if column not in clocks and (times := read_dates(self.table, column, clock, is_age)):
-                dated[column] = times
-                if not is_age:
-                    break
-        if len(dated) == 2 and {"start", "end"} <= {
-            w for i in dated for w in self._header.parsed[i].words
-        }:
-            dated.popitem()
-        if (chosen := self._only(list(dated))) is None:
-            return None
-        self.age_titles["time"] = self._header.titles[chosen]
-        return dated[chosen]
-
     def _candidate(self, column: int, role: Role | None) -> Candidate:
         table, is_health = self.table, self._roles[column] == "health"
         units = [
@@ -278,8 +150,7 @@ class Columns:
                 "the next column looks like their decimals; save it with semicolons or decimal "
                 "points, or give --decimal point if it is right"
             )
-        trusted = role is None or is_as_read(self._header)
-        return Candidate(column, self._header.titles[column], role, amounts, trusted)
+        return Candidate(column, self._header.titles[column], role, amounts)
 
     def _is_split_at_decimals(self, column: int, values: list[float]) -> bool:
         """Unquoted, 1,105 fills two fields, and a spare column leaves room for the second."""

@@ -12,26 +12,34 @@ _LOW_SHARE = 0.3
 _ZIGZAG = 0.08
 _LEAST_STEPS = 7
 _CYCLES_A_RISE = 12
+_DAYS_A_RISE = 60
+_LEAST_RISE = 0.1  # of the top
 _FLAT = 1e-4
 _SAME_FADE = 0.05
 
 
-def swings(values: Sequence[float], per_cycle: bool = False) -> bool:
-    """A capacity may dip, and step up with a new pack. A charge level keeps rising again.
+def swings(values: Sequence[float], per_cycle: bool = False, days: float = 0) -> bool:
+    """A capacity may dip, and a gauge may step up now and then. A charge level keeps rising again.
 
     A cell in a laboratory may have long stretches of poor cycles, so there it takes more rises.
     """
     if not per_cycle and zigzag(values) > _ZIGZAG:
         return True
-    least_rises = max(2, len(values) / _CYCLES_A_RISE if per_cycle else 0)
     stride = 1 + len(values) // _MOST_JUDGED
-    values = values[::stride]
+    rare = min(days / _DAYS_A_RISE, len(values) / _CYCLES_A_RISE)
+    least_rises = max(2, len(values) / _CYCLES_A_RISE if per_cycle else rare)
+    return steps_up(values) and rises(values[::stride]) >= max(1, least_rises / stride)
+
+
+def steps_up(values: Sequence[float]) -> bool:
+    """Whether many of them lie well under what comes later."""
+    values = values[:: 1 + len(values) // _MOST_JUDGED]
     later: list[float] = []
     low = 0
     for value in reversed(values):
         low += bool(later) and value < _LOW * later[len(later) * 9 // 10]
         insort(later, value)
-    return low >= _LOW_SHARE * len(values) and rises(values) >= max(1, least_rises / stride)
+    return low >= _LOW_SHARE * len(values)
 
 
 def zigzag(values: Sequence[float]) -> float:
@@ -45,10 +53,11 @@ def zigzag(values: Sequence[float]) -> float:
 def rises(values: Sequence[float], depth: float = _SWING) -> int:
     """How often the values climb from a trough that is under `depth` of the next peak."""
     count, extreme, climbing = 0, values[0], False
+    least = _LEAST_RISE * sorted(values)[len(values) * 9 // 10]
     for value in values:
         if climbing and value < depth * extreme:
             climbing, extreme = False, value
-        elif not climbing and extreme < depth * value:
+        elif not climbing and extreme < min(depth * value, value - least):
             climbing, extreme, count = True, value, count + 1
         extreme = max(extreme, value) if climbing else min(extreme, value)
     return count

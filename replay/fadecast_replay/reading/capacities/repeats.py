@@ -1,5 +1,6 @@
 """Makes one reading of the rows that share a cycle or a day, unless they are different things."""
 
+import re
 from collections.abc import Callable, Hashable, Iterable
 from itertools import groupby, pairwise
 from statistics import median
@@ -15,13 +16,18 @@ Fields = dict[str, Any]
 
 _SAME_READING = 0.05
 _MAY_TAKE_TURNS = 0.01
+_MEASURED = re.compile(r":|^\d*[.,]\d+$")
+_MOST_REPEATS = 7
 _LATEST = ("cycle", "day", "time")
 
 
 def one_for_each_age(
-    table: Table, rows: dict[int, Fields], field: str, by_date: bool
+    table: Table, rows: dict[int, Fields], field: str, by_date: bool, named: list[int]
 ) -> tuple[list[Fields], list[int]]:
-    """The readings, and the rows that only repeat another. `rows` are in order of age."""
+    """The readings, and the rows that only repeat another.
+
+    `rows` are in order of age, and `named` are the columns that name their battery.
+    """
 
     def age_of(row: int) -> Hashable:
         return rows[row][field].date() if by_date else rows[row][field]  # type: ignore[no-any-return]
@@ -43,10 +49,15 @@ def one_for_each_age(
         found = (
             f"{table.place(second)}: {field} {shown} has another capacity on {table.line(first)}"
         )
-        if column := _column_of_names(table, groups):
+        if columns := _columns_of_names(table, groups):
+            titles = " with ".join(repr(table.header.titles[i]) for i in columns)
             raise FadecastError(
-                f"{found}, and {table.header.titles[column - 1]!r} tells them apart; give "
-                f"--battery-column {column}, or delete that column if it is all one battery"
+                f"{found}, and {titles} tells them apart; {_advice(named, columns)}"
+            )
+        if len(groups) == 1 and len(groups[0]) > _MOST_REPEATS and field != "time":
+            raise FadecastError(
+                f"{found}, and the {field} never moves; add a column of dates, or name the age "
+                "with --age-column"
             )
         if _lie_apart(rows, repeated) or _starts_again(rows, field, age_of, len(repeated)):
             raise FadecastError(
@@ -56,7 +67,7 @@ def one_for_each_age(
     return [_median_of([rows[row] for row in each]) for each in groups], copies
 
 
-def check_one_battery(table: Table, amounts: dict[int, float]) -> None:
+def check_one_battery(table: Table, amounts: dict[int, float], named: list[int]) -> None:
     """Refuses readings that zigzag only because some column's batteries take turns."""
     if zigzag(list(amounts.values())) < _MAY_TAKE_TURNS:
         return
@@ -72,9 +83,14 @@ def check_one_battery(table: Table, amounts: dict[int, float]) -> None:
             and 3 * _step(by_name.values()) < _step([amounts.values()])
         ):
             raise FadecastError(
-                f"{table.label}: its capacities go up and down with {title!r}; give "
-                f"--battery-column {column + 1}, or delete that column if it is all one battery"
+                f"{table.label}: its capacities go up and down with {title!r}; "
+                + _advice(named, [column])
             )
+
+
+def _advice(named: list[int], columns: list[int]) -> str:
+    numbers = ",".join(str(i + 1) for i in sorted({*named, *columns}))
+    return f"give --battery-column {numbers}, or delete that column if it is all one battery"
 
 
 def _step(runs: Iterable[Iterable[float]]) -> float:
@@ -110,24 +126,25 @@ def _starts_again(
     return 2 * returns > repeated >= 2 and 3 * turns <= len(steps)
 
 
-def _column_of_names(table: Table, groups: list[list[int]]) -> int | None:
-    """The number of a column whose few values each come once at an age, as batteries' names do."""
+def _columns_of_names(table: Table, groups: list[list[int]]) -> list[int]:
+    """Those whose few values together come once at each age, as batteries' names do."""
     most, several = max(map(len, groups)), [each for each in groups if len(each) > 1]
     if len(several) < 2:
-        return None
+        return []
     table.load(range(len(table.header.titles)))
-    for column in range(len(table.header.titles)):
-        cells = table.cells(column)
-        names = [{cell_text(cells[row]) for row in group} for group in several]
-        unique = all(len(own) == len(group) for own, group in zip(names, several, strict=True))
-        everyone = set().union(*names)
-        if (
-            unique
-            and len(everyone) == most
-            and not any(":" in name or not name for name in everyone)
-        ):
-            return column + 1
-    return None
+    rows = [(age, row) for age, group in enumerate(several) for row in group]
+    texts = {
+        column: [cell_text(table.cells(column)[row]) for _, row in rows]
+        for column in range(len(table.header.titles))
+    }
+    found, keys = [], [str(age) for age, _ in rows]
+    for column in sorted(texts, key=lambda i: (is_numeric(texts[i][0]), -len(set(texts[i])))):
+        names = set(texts[column])
+        if len(names) <= most and all(name and not _MEASURED.search(name) for name in names):
+            split = [f"{key}\n{name}" for key, name in zip(keys, texts[column], strict=True)]
+            if len(set(split)) > len(set(keys)):
+                found, keys = [*found, column], split
+    return found if len(set(keys)) == len(keys) else []
 
 
 def _median_of(group: list[Fields]) -> Fields:

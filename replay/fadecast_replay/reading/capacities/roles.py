@@ -7,8 +7,8 @@ from typing import Literal
 from fadecast_replay.reading.tables.header import AMP_HOURS, SECONDS, WATT_HOURS, Header, Title
 
 Role = Literal[
-    "battery", "label", "cycle", "day", "elapsed", "time", "capacity", "health", "level", "energy",
-    "design", "sd", "unit", "lowest", "highest", "rest", "step",
+    "battery", "label", "place", "cycle", "day", "elapsed", "time", "capacity", "health", "level",
+    "energy", "design", "sd", "unit", "lowest", "highest", "rest", "step",
 ]  # fmt: skip
 
 AGES = frozenset({"cycle", "day", "elapsed", "time"})
@@ -30,9 +30,11 @@ _OF_SPANS = _COUNTING | _words(
 )
 _DATE = _words(
     "date month datetime timestamp time datum zeit fecha дата 日期 时间 日付 ts measured "
-    "period changed updated recorded"
+    "period changed updated recorded when"
 )
-_OF_DATES = _words("stamp start end test measurement utc local iso unix epoch at on of and last")
+_OF_DATES = _words(
+    "stamp start end test measurement utc local iso unix epoch at on of and last gps device"
+)
 _BATTERY = _words("battery cell batt pack module serial channel barcode batterie zelle 电池")
 _OF_BATTERIES = _COUNTING | _words("name label")
 # These may tell batteries apart, or rows, or instruments.
@@ -40,6 +42,7 @@ _LABEL = _words(
     "id name vehicle vin car device asset sample specimen entity rack string site series "
     "metric sensor host instance laptop computer machine bus system"
 )
+_PLACE = _words("group plant location building container cabinet bank")
 
 _CAPACITY = re.compile(
     r"(dis|d)?(charge|chg)?(capacity|capacities|cap|kapazitat|capacite|capacidad|capacita)"
@@ -55,7 +58,7 @@ _SPREAD = _words("sd std stdev stddev sigma uncertainty")
 _NOT_A_READING = _words(
     "initial original specific areal fade loss lost delta change diff threshold eol limit "
     "cumulative cum throughput g kg cm error ratio predicted forecast efficiency time rate as "
-    "coulomb coulombs lifetime today daily"
+    "coulomb coulombs lifetime today daily aux auxiliary auxillary starter"
 )
 _LOWEST = re.compile(r"(min|minimum|lowest|cutoff|endofdischarge|dischargeend)voltage|vmin")
 _HIGHEST = re.compile(r"(max|maximum|highest|endofcharge|chargeend)voltage|vmax")
@@ -67,6 +70,8 @@ def roles_of(header: Header) -> list[Role | None]:
     bare = [Title((word,), None) for word in ("charge", "discharge")]
     if set(bare) <= set(header.parsed) and not {"capacity", "health"} & set(roles):
         roles[header.parsed.index(bare[1])] = "capacity"
+    if header.find("max", "mean", "avg") is not None:  # min is then no count of minutes
+        return [None if t == ((), "min") else r for t, r in zip(header.parsed, roles, strict=True)]
     return roles
 
 
@@ -81,12 +86,16 @@ def role_of(title: Title) -> Role | None:
         return "day" if unit == "d" else "elapsed"
     if words & _DATE and words <= _DATE | _OF_DATES and (unit is None or unit in SECONDS):
         return "time"
+    if title == (("start",), None):
+        return "time"
     if words & _BATTERY and words <= _BATTERY | _OF_BATTERIES and unit is None:
         return None if words & {"count", "of"} else "battery"
     if title.key in ("batteryid", "cellid"):
         return "battery"
     if words & _LABEL and words <= _LABEL | _OF_BATTERIES and unit is None:
         return "label"
+    if words & _PLACE and words <= _PLACE | _OF_BATTERIES | _words("battery") and unit is None:
+        return "place"
     if title.key in ("type", "steptype", "steplabel", "mode", "phase", "operation"):
         return "step"
     if title == (("rest",), "s"):

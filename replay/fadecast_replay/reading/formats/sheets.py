@@ -9,11 +9,13 @@ from typing import Protocol
 
 from fadecast.errors import FadecastError
 from fadecast_replay.reading import limits
+from fadecast_replay.reading.capacities.ages import dated_columns
 from fadecast_replay.reading.findings import Finding, Run
 from fadecast_replay.reading.formats import (
     capacity_table,
     channels,
     cycle_summary,
+    export,
     monitoring,
     nasa_index,
     sample_log,
@@ -35,7 +37,7 @@ class Format(Protocol):
 
 
 # The most particular first.
-FORMATS: list[Format] = [nasa_index, cycle_summary, sample_log, monitoring, capacity_table]
+FORMATS: list[Format] = [export, nasa_index, cycle_summary, sample_log, monitoring, capacity_table]
 
 _UNNAMED_SHEET = re.compile(r"(?i)(sheet|tabelle|feuil|hoja|foglio|blad|лист|工作表) ?\d*")
 
@@ -62,6 +64,10 @@ def read_grids(source: Source, grids: list[Grid], options: ReadOptions) -> list[
         with suppress(FadecastError) if source.folder else nullcontext():
             if findings := monitoring.read(table):
                 return list(findings)
+    for table in _tables(source, grids, options, capacity_table.lacks_only_an_age):
+        if dated_columns(table):
+            with suppress(FadecastError) if source.folder else nullcontext():
+                return list(capacity_table.read(table))
     raise capacity_table.not_recognised(grids[0], options)
 
 

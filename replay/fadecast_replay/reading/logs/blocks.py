@@ -11,7 +11,10 @@ from fadecast.errors import FadecastError
 from fadecast_replay.reading.capacities.roles import roles_of
 from fadecast_replay.reading.logs import clocks, makers
 from fadecast_replay.reading.options import DateOrder
-from fadecast_replay.reading.tables.header import cell_text, named_column, no_such_column
+from fadecast_replay.reading.tables.header import (
+    battery_columns,
+    cell_text,
+)
 from fadecast_replay.reading.tables.table import Table, is_numeric
 
 Floats = NDArray[np.float64]
@@ -83,11 +86,9 @@ class Layout:
     @cached_property
     def names(self) -> list[int]:
         """The columns that tell batteries apart."""
-        header, wanted = self.table.header, self.table.options.battery_column
-        if wanted:
-            if (column := named_column(header, wanted)) is None:
-                raise FadecastError(no_such_column(self.table.label, header, "battery", wanted))
-            return [column]
+        table = self.table
+        if named := battery_columns(table.label, table.header, table.options.battery_column):
+            return named
         return [
             column
             for column in self.any_names
@@ -96,9 +97,11 @@ class Layout:
 
     @property
     def any_names(self) -> list[int]:
-        named = named_column(self.table.header, self.table.options.battery_column)
+        named = battery_columns(
+            self.table.label, self.table.header, self.table.options.battery_column
+        )
         roles = enumerate(roles_of(self.table.header))
-        found = [i for i, role in roles if role in ("battery", "label") or i == named]
+        found = [i for i, role in roles if role in ("battery", "label") or i in named]
         return [i for i in found if len(set(self.first.cells(i))) < len(self.first.lines)]
 
     def blocks(self) -> Iterator[tuple[Table, Block]]:

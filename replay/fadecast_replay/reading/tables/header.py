@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+from fadecast.errors import FadecastError
+
 AMP_HOURS = {"kah": 1e3, "ah": 1.0, "mah": 1e-3, "uah": 1e-6}
 WATT_HOURS = {"megawh": 1e6, "kwh": 1e3, "wh": 1.0, "mwh": 1e-3, "uwh": 1e-6}
 SECONDS = {"s": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0, "d": 86400.0, "week": 604800.0}
@@ -123,6 +125,17 @@ def named_column(header: Header, name: str | None) -> int | None:
             return matches[0] if len(matches) == 1 else None
     in_range = re.fullmatch(r"[0-9]{1,5}", name) and 1 <= int(name) <= len(header.titles)
     return int(name) - 1 if in_range else None
+
+
+def battery_columns(label: str, header: Header, names: str | None) -> list[int]:
+    """Those that --battery-column names: one, or several with commas between them."""
+    if not names:
+        return []
+    whole = named_column(header, names)
+    columns = [named_column(header, name.strip()) for name in names.split(",")]
+    if whole is None and None in columns:
+        raise FadecastError(no_such_column(label, header, "battery", names))
+    return [i for i in (columns if whole is None else [whole]) if i is not None]
 
 
 def no_such_column(label: str, header: Header, what: str, name: str) -> str:
