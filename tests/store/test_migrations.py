@@ -13,6 +13,7 @@ import pytest
 
 from fadecast.errors import FadecastError
 from fadecast.store import migrations, schema
+from fadecast.store.log import Log
 from fadecast.store.records import StoreError
 from fadecast.store.store import connect
 from fadecast.store.transfer import back_up, migrate
@@ -158,3 +159,15 @@ def test_a_newer_store_is_refused_by_every_command_and_left_alone(store, place, 
         with pytest.raises(FadecastError, match=r"a newer Fadecast wrote .* upgrade this one"):
             command()
     assert contents(place) == before
+
+
+def test_groups_that_differed_only_in_spaces_become_one(old):
+    with closing(connect(old)) as database:
+        names = [name for (name,) in database.run("SELECT name FROM batteries LIMIT 3")]
+        with database.writing():
+            for name, group in zip(names, ("depot ", "  ", ".."), strict=True):
+                database.run("UPDATE batteries SET group_name = ? WHERE name = ?", group, name)
+        migrations.prepare(database)
+        heads = Log(database).heads(names)
+        assert [heads[name].settings.group for name in names] == ["depot", None, "(..)"]
+        assert database.run("SELECT name FROM batteries WHERE group_name = '  '") == []
