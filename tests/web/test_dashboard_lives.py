@@ -1,13 +1,9 @@
 """Replacing a battery, and a site's settings, in Chromium."""
 
-from tests.web.browser import assert_fits_and_passes_axe, expect, figure
-from tests.web.site import aged, daily
+from tests.web.browser import assert_fits_and_passes_axe, browser, expect, figure, visit
+from tests.web.site import aged
 
-
-def with_a_step(rise):
-    """A simulated battery of 100 Ah whose capacity rises for good on day 600."""
-    readings = daily(900, lambda day: 100 - day / 60 + rise * (day >= 600), rated_ah=100)
-    return [{**each, "capacity_ah": each["soh_percent"], "soh_percent": None} for each in readings]
+__all__ = ["browser", "visit"]
 
 
 def test_a_double_click_replaces_once_and_the_lives_link_to_each_other(site, visit):
