@@ -125,6 +125,15 @@ def test_a_battery_that_an_older_instance_deleted_starts_afresh(books):
     assert (settings.rated_ah, settings.group, settings.cost) == (2.2, "new", None)
 
 
+def test_publishing_a_removal_clears_what_an_older_instance_left(books):
+    books.send([at(1, cost=5), at(2)])
+    books.replace(2)
+    with books.store.database.writing():
+        books.store.database.run("UPDATE batteries SET entries = 0, readings = 0")
+        books.store.forecasts.clear("a", books.head.revision)
+    assert books.head.settings.cost is books.head.replacement is None
+
+
 def test_settings_that_a_release_does_not_know_are_kept_from_it(books):
     books.send(at(1, kind="lab", cost=5, full_v=4.2, group="g"))
     books.patch_group("g", rated_life=900)

@@ -66,6 +66,13 @@ class Forecasts:
         run("DELETE FROM snapshots WHERE battery = ?", battery)
         sql = "UPDATE batteries SET forecast_revision = ?, status = NULL WHERE name = ?"
         run(sql, revision, battery)
+        # An older instance leaves these when it removes a battery, and may use the id again.
+        run(
+            "UPDATE batteries SET more_settings = NULL, later_settings = NULL, set_at = NULL, "
+            "carried = NULL, restarted = NULL, replacement = NULL, retired_from = NULL "
+            "WHERE name = ? AND entries = 0",
+            battery,
+        )
 
     def get(self, battery: str) -> Forecast | None:
         """None also if it is damaged, since it can be computed again."""

@@ -149,7 +149,7 @@ class Log:
         """The newest first."""
         sql = (
             "SELECT name FROM batteries WHERE retired_from = ? AND readings > 0 "
-            "ORDER BY seen_at DESC, revision DESC"
+            "ORDER BY length(name) DESC, name DESC"
         )
         return [name for (name,) in self._database.run(sql, battery)]
 

@@ -61,6 +61,10 @@ def retire(store: Store, head: Head, at: float | None) -> str:
     successor, new = _holding(head, split.new, head.revision + 1)
 
     age, last = sort_out(_held(old), head.settings)[1].trusted[-1]
+    if head.settings.unit == "day" and last.time is None and split.new and not split.is_recovered:
+        # Its dates count from when it was last heard, which is before the new life's readings.
+        days = split.at - age + sort_out(_held(new), head.settings)[1].trusted[-1][0]
+        retired.seen_at = max(min(retired.seen_at, head.seen_at - days * SECONDS_A_DAY), 0.0)
     successor.settings = settings = _new_settings(head.settings, split, last, now)
     zero = head.replacement.zero if head.replacement else 0.0
     zero += settings.age_offset - head.settings.age_offset
