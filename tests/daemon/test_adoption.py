@@ -143,7 +143,10 @@ def test_an_interruption_leaves_the_old_state_or_the_new(tmp_path, store_url, mo
 
     with monkeypatch.context() as broken:
         broken.setattr(learner.Learner, "_take_over", lambda _: None)
-        broken.setattr(adoption, *(("batches", first_only) if saved else ("add_version", die)))
+        if saved:
+            broken.setattr(adoption, "batches", first_only)
+        else:
+            broken.setattr(learner.versions, "add_learned", die)
         with running(tmp_path, store=store_url) as daemon:
             fill(daemon)
             assert learn(daemon).state == "learning"
@@ -203,5 +206,9 @@ def test_a_job_that_is_killed_fails_and_one_whose_daemon_dies_ends():
         killed.kill()
         with pytest.raises(FadecastError, match="ended early"):
             killed.run(order, print)
-        output, _ = orphaned.communicate(order.model_dump_json().encode() + b"\n")
-    assert (orphaned.returncode, output) == (1, b"")
+        with orphaned:
+            orphaned.stdin.write(order.model_dump_json().encode() + b"\n")
+            orphaned.stdin.close()
+            assert orphaned.stdout.readline() == b"\n"  # It lives, and waits on no input.
+            orphaned.stdout.close()
+    assert orphaned.returncode == 1

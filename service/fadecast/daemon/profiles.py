@@ -47,6 +47,7 @@ class Profiles:
             raise RejectedError(
                 "unknown_profile",
                 f"profile {name!r} is not loaded; choose from {', '.join(names)}, "
+                f"or upload its file with PUT /api/v1/profiles/{name[:64]}, "
                 "or start the daemon with --profile and its file",
             )
         return self.by_name[name]

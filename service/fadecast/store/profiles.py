@@ -1,4 +1,4 @@
-"""The profiles that were learned from the stored batteries: their versions, and who uses them.
+"""The profiles that were learned or uploaded: their versions, and who uses them.
 
 A version never changes, and a battery's settings name the one that it uses. So every instance
 can load it when first needed, and none has to be told of a new one.
@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 
 from fadecast.messages import Unit
 from fadecast.store.database import Database
+from fadecast.store.records import STATUS_EVEN_IF_RETIRED
 
 State = Literal["learning", "adopted", "declined", "failed"]
 
@@ -121,6 +122,14 @@ class LearnedProfiles:
             json.dumps(given.replaces),
         )
 
+    def groups_given(self, name: str) -> list[str]:
+        sql = "SELECT group_name FROM group_profiles WHERE profile = ? ORDER BY group_name"
+        return [group for (group,) in self._database.run(sql, name)]
+
+    def take_from_group(self, group: str, name: str) -> None:
+        sql = "DELETE FROM group_profiles WHERE group_name = ? AND profile = ?"
+        self._database.run(sql, group, name)
+
     def of_group(self, group: str) -> GroupProfile | None:
         rows = self._database.run(
             "SELECT name, version, replaces FROM group_profiles JOIN profiles ON name = profile "
@@ -156,7 +165,7 @@ class LearnedProfiles:
 
     def sources(self, least: int) -> list[Source]:
         """Each group, and each profile's batteries without one, with so many that have faded."""
-        run, faded = self._database.run, "status <> 'learning'"
+        run, faded = self._database.run, f"{STATUS_EVEN_IF_RETIRED} <> 'learning'"
         groups = run(
             f"SELECT group_name FROM batteries WHERE {faded} AND group_name IS NOT NULL "
             "GROUP BY group_name HAVING count(*) >= ? ORDER BY count(*) DESC",

@@ -4,36 +4,18 @@ One transaction makes it the version in use, and notes who is to get it. The bat
 a few at a time, between measurements. After a kill, the note is enough to carry on.
 """
 
-import json
-import time
 from collections.abc import Iterator, Sequence
 
-from fadecast.daemon.learning.records import Move, Outcome
+from fadecast.daemon.learning.records import Move
 from fadecast.daemon.profiles import Profiles
 from fadecast.daemon.stored_profiles import moved
 from fadecast.engine.intake.readings import Settings
 from fadecast.errors import RejectedError
-from fadecast.store.profiles import GroupProfile, Learning, Source, Version
+from fadecast.store.profiles import Learning, Source
 from fadecast.store.store import Readers, Store
 
 _AT_ONCE = 100
 _LISTED_AT_ONCE = 20_000  # Each listing of a group sorts all of it.
-
-
-def add_version(store: Store, learning: Learning, outcome: Outcome) -> Learning:
-    """Returns what is to be saved with it. Call it within `writing` of all batteries."""
-    assert outcome.summary
-    assert outcome.content
-    name, source, decision = learning.name, outcome.report.source, outcome.decision
-    number = 1 + max((each.version for each in store.profiles.versions(name)), default=0)
-    version = Version(number, time.time(), outcome.summary.model_dump_json())
-    store.profiles.add_version(name, version, json.dumps(decision.learned_until), outcome.content)
-    if source.group is not None:
-        earlier = store.profiles.of_group(source.group)
-        replaces = sorted({*decision.replaces, *(earlier.replaces if earlier else ())})
-        store.profiles.give_to_group(source.group, GroupProfile(name, number, replaces))
-    move = Move(source=source, but_for=decision.better_kept)
-    return learning._replace(version=number, move=move.model_dump_json())
 
 
 def batches(readers: Readers, learning: Learning) -> Iterator[list[str]]:
@@ -86,6 +68,8 @@ def _settings_after(
         )
         if not is_member or settings.profile in move.but_for:
             return None
+    elif settings.group in move.leaving and settings.replaced_profile:
+        version = 0
     assert profiles.stored
     try:
         if version:

@@ -1,6 +1,6 @@
 """The process that learns: it reads the store, fits and backtests, and writes nothing.
 
-It takes an `Order` as one line of input and prints `Line`s. It ends when its input closes, so
+It takes an `Order` as one line of input and prints `Line`s. It ends when nobody reads them, so
 it does not outlive a daemon that is killed.
 """
 
@@ -15,7 +15,13 @@ from contextlib import closing
 from functools import cache
 from pathlib import Path
 
-from fadecast.daemon.learning.records import Line, Order, Outcome, Report, Summary
+from fadecast.daemon.learning.records import (
+    Line,
+    Order,
+    Outcome,
+    Report,
+    Summary,
+)
 from fadecast.daemon.stored_profiles import read_version
 from fadecast.engine.battery import Battery, threshold_of
 from fadecast.engine.intake.readings import Settings, given_rating
@@ -34,6 +40,8 @@ _MOST_READINGS = 1_000_000  # of all the sampled batteries together
 _READING_SHARE = 0.1  # of the progress
 _REPORT_EVERY_S = 0.5
 _NICENESS = 5
+
+_speaking = threading.Lock()
 
 
 class _Fleet:
@@ -131,8 +139,8 @@ def work(order: Order, progress: Progress) -> Outcome:
     )
     outcome = Outcome(report=report, decision=decision.model_copy(update={"profile": None}))
     if profile := decision.profile:
-        facts = dict(profile) | {"digest": profile.digest, "backtest": decision.backtest}
-        outcome.summary, outcome.content = Summary(**facts), profile.model_dump_json()
+        outcome.summary = Summary.of(profile, decision.backtest)
+        outcome.content = profile.model_dump_json()
     return outcome
 
 
@@ -143,7 +151,7 @@ def _scale(store: Store, name: str, unit: Unit, scales: set[Scale]) -> Scale:
     """
     if earlier := store.profiles.versions(name):
         first = Summary.model_validate_json(earlier[0].summary)
-        return Scale(*(getattr(first, field) for field in Scale._fields))
+        return Scale(*(getattr(first, field) for field in Scale._fields))._replace(unit=unit)
     return scales.pop() if len(scales) == 1 else Scale(unit)
 
 
@@ -170,13 +178,27 @@ def main() -> None:
 
 
 def _say(line: Line) -> None:
-    sys.stdout.buffer.write(line.model_dump_json().encode() + b"\n")
-    sys.stdout.buffer.flush()
+    _write(line.model_dump_json().encode() + b"\n")
+
+
+def _write(content: bytes) -> None:
+    with _speaking:
+        try:
+            while content:
+                content = content[os.write(sys.stdout.fileno(), content) :]
+        except OSError:
+            os._exit(1)
 
 
 def _exit_with_the_daemon() -> None:
-    os.read(sys.stdin.fileno(), 1)
-    os._exit(1)
+    """Writes empty lines until one fails.
+
+    Waiting for the input to close would hang Windows: a library such as SciPy's cannot load there
+    while another thread is blocked on that pipe (numpy issue 24290).
+    """
+    while True:
+        time.sleep(_REPORT_EVERY_S)
+        _write(b"\n")
 
 
 if __name__ == "__main__":

@@ -13,10 +13,11 @@ from pathlib import Path
 from typing import Any
 
 from fadecast.daemon.context import Context
-from fadecast.daemon.learning import adoption, schedule
+from fadecast.daemon.learning import adoption, schedule, versions
 from fadecast.daemon.learning.process import JobProcess
-from fadecast.daemon.learning.records import Move, Order, Outcome, Report
-from fadecast.daemon.learning.refusals import BusyError, check_order, check_version
+from fadecast.daemon.learning.records import Order, Outcome, Report
+from fadecast.daemon.learning.refusals import BusyError, check_order, check_upload, check_version
+from fadecast.engine.profile import Profile
 from fadecast.errors import FadecastError
 from fadecast.store.profiles import Learning, Source
 from fadecast.store.records import StoreError
@@ -77,24 +78,16 @@ class Learner:
     def use_version(self, name: str, version: int) -> None:
         """0 gives the batteries the profiles that they had before."""
         with self._context.readers.borrow() as store:
-            earlier = check_version(store, name, version)
-        what = f"version {version}" if version else "the batteries' earlier profiles"
-        # Coming back from 0, no battery has this profile, so they are found as they first were.
-        report = Report.model_validate_json(earlier.report)
-        source = report.source if version and not earlier.version else None
-        move = Move(source=source, but_for=report.better_kept).model_dump_json()
-        learning = Learning(
-            name,
-            version,
-            "learning",
-            f"a user chose {what}",
-            time.time(),
-            None,
-            1,
-            earlier.report,
-            move,
-        )
-        self._begin(lambda _: learning, self._adopt)
+            check_version(store, name, version)
+        self._begin(lambda store: versions.choose(store, name, version), self._adopt)
+
+    def upload(self, profile: Profile, new_version: bool) -> bool:
+        """Keeps it as a version of its name. False if that is the one in use already."""
+        with self._context.readers.borrow() as store:
+            if not check_upload(store, self._context.profiles, profile, new_version):
+                return False
+        self._begin(lambda store: versions.add_uploaded(store, profile), self._adopt)
+        return True
 
     def _begin(self, first: Callable[[Store], Learning], work: Callable[[Learning], None]) -> None:
         def record(store: Store) -> Learning:
@@ -154,7 +147,7 @@ class Learner:
         self._check_claim(store)
         # With every writer locked out, a battery either is stored by now or will see the version.
         with store.database.writing():
-            store.profiles.save(learning := adoption.add_version(store, learning, outcome))
+            store.profiles.save(learning := versions.add_learned(store, learning, outcome))
         return learning
 
     def _adopt(self, learning: Learning) -> None:

@@ -10,6 +10,7 @@ from contextlib import suppress
 from fadecast.daemon.learning.records import Line, Order, Outcome
 from fadecast.errors import FadecastError
 
+COMMAND = [sys.executable, "-P", "-m", "fadecast.daemon.learning.job"]
 _GIVE_UP_AFTER_S = 3600
 # One core, so that the others are left to serve.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -19,7 +20,7 @@ class JobProcess:
     def __init__(self) -> None:
         try:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "fadecast.daemon.learning.job"],
+                COMMAND,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=os.environ | _ONE_THREAD,
@@ -42,6 +43,8 @@ class JobProcess:
             for text in process.stdout:
                 if not text.endswith(b"\n"):
                     break
+                if text.isspace():
+                    continue
                 line = Line.model_validate_json(text)
                 if line.failure:
                     raise FadecastError(line.failure)

@@ -1,7 +1,10 @@
 """What the store keeps, as JSON, of an attempt to learn and of a version."""
 
+from typing import Self
+
 from pydantic import BaseModel, Field
 
+from fadecast.engine.profile import Profile
 from fadecast.learning.live.candidate import Backtest, Decision
 from fadecast.messages import Unit
 from fadecast.store.profiles import Source
@@ -31,6 +34,23 @@ class Summary(BaseModel):
     signals: list[str]
     backtest: Backtest | None
 
+    @classmethod
+    def of(cls, profile: Profile, backtest: Backtest | None) -> Self:
+        return cls(**dict(profile) | {"digest": profile.digest, "backtest": backtest})
+
+
+class Origin(BaseModel):
+    """Where a version came from. Older releases did not keep it."""
+
+    report: Report | None = None
+    replaces: list[str] = []
+    """The profiles that it took the place of in its group."""
+    uploaded: bool = False
+
+
+class KeptSummary(Summary):
+    origin: Origin = Origin()
+
 
 class Move(BaseModel):
     """Who is to get the version in use, besides the batteries that have another version of it."""
@@ -38,6 +58,8 @@ class Move(BaseModel):
     source: Source | None = None
     but_for: list[str] = []
     """Profiles whose batteries keep them."""
+    leaving: list[str] = []
+    """Groups that had it by another version, and go back to their earlier profiles."""
 
 
 class Order(BaseModel):

@@ -1,11 +1,11 @@
-"""Why a request to learn, or for a version, is refused before any work starts."""
+"""Why a request to learn, to upload or for a version, is refused before any work starts."""
 
 import re
 
 from fadecast.daemon.ingest.battery_log import NotFoundError
 from fadecast.daemon.learning.records import Summary
 from fadecast.daemon.profiles import Profiles
-from fadecast.engine.profile import built_in_names
+from fadecast.engine.profile import Profile, built_in_names
 from fadecast.errors import FadecastError, RejectedError
 from fadecast.store.profiles import Learning, Source
 from fadecast.store.store import Store
@@ -21,8 +21,11 @@ class BusyError(FadecastError):
         )
 
 
-def check_order(store: Store, profiles: Profiles, name: str, source: Source) -> int:
-    """Returns how many batteries there are to learn from."""
+class NameTakenError(FadecastError):
+    """Another profile is stored under the name."""
+
+
+def check_name(store: Store, profiles: Profiles, name: str) -> None:
     if not PROFILE_NAME.fullmatch(name):
         raise RejectedError(
             "bad_field",
@@ -32,6 +35,11 @@ def check_order(store: Store, profiles: Profiles, name: str, source: Source) -> 
     if name in profiles.by_name or from_a_file:
         kind = "a built-in profile" if name in built_in_names() else "a profile from a file"
         raise RejectedError("bad_field", f"{name} is the name of {kind}; choose another name")
+
+
+def check_order(store: Store, profiles: Profiles, name: str, source: Source) -> int:
+    """Returns how many batteries there are to learn from."""
+    check_name(store, profiles, name)
     units = store.profiles.count_members(source, name)
     if not units:
         raise NotFoundError(
@@ -48,13 +56,38 @@ def check_order(store: Store, profiles: Profiles, name: str, source: Source) -> 
     [(unit, size)] = units.items()
     if versions := store.profiles.versions(name):
         counted = Summary.model_validate_json(versions[0].summary).unit
-        if counted != unit:
+        if counted not in (None, unit):
             raise RejectedError(
                 "wrong_unit",
                 f"the profile {name} counts {counted}s, but these batteries count {unit}s; "
                 "choose another name",
             )
     return size
+
+
+def check_upload(store: Store, profiles: Profiles, profile: Profile, new_version: bool) -> bool:
+    """Whether there is anything to store."""
+    name = profile.name
+    if name in profiles.by_name and profiles.by_name[name].digest == profile.digest:
+        return False
+    check_name(store, profiles, name)
+    if (offered := store.profiles.offered(name).get(name)) is None:
+        return True
+    known = Summary.model_validate_json(offered.summary)
+    if known.digest == profile.digest:
+        return False
+    if known.unit != profile.unit:
+        here, given = (f"{each.unit}s" if each.unit else "either unit" for each in (known, profile))
+        raise RejectedError(
+            "wrong_unit",
+            f"the profile {name} counts {here}, but this file counts {given}; choose another name",
+        )
+    if not new_version:
+        raise NameTakenError(
+            f"there is another profile named {name}; choose another name, or add new_version=true "
+            "to give this one to its batteries"
+        )
+    return True
 
 
 def check_version(store: Store, name: str, version: int) -> Learning:

@@ -31,11 +31,11 @@ async function request(method, path, body, patience) {
 export const send = (method, path, content) => request(method, path, content && JSON.stringify(content), PATIENCE_MS);
 
 /** `query` is a list of pairs, since a name may repeat. */
-export async function upload(path, query, file) {
+export async function upload(path, query, file, method = "POST") {
   const content = await file.arrayBuffer().catch(() => {
     throw new Refusal(0, "the file has changed or cannot be opened; choose it again");
   });
-  return request("POST", `${path}?${new URLSearchParams(query)}`, content, UPLOAD_PATIENCE_MS);
+  return request(method, `${path}?${new URLSearchParams(query)}`, content, UPLOAD_PATIENCE_MS);
 }
 
 export const get = (path, query = {}) => send("GET", path + queryOf(query));

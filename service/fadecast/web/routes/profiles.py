@@ -1,21 +1,28 @@
-"""Profiles: those that are loaded, and those that the daemon learns from its batteries."""
+"""Profiles: those that are loaded, learned from the batteries, or uploaded."""
 
 import json
 from datetime import datetime
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated, Self, TypeVar
 
 from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, ConfigDict, Field, StrictInt, ValidationError, model_validator
 
-from fadecast.daemon.app import Daemon, NotFoundError
-from fadecast.daemon.learning.records import Report, Summary
-from fadecast.daemon.learning.refusals import PROFILE_NAME, check_version
-from fadecast.errors import RejectedError
+from fadecast.daemon.app import NotFoundError
+from fadecast.daemon.learning.records import Origin, Report, Summary
+from fadecast.daemon.learning.refusals import PROFILE_NAME, NameTakenError, check_version
+from fadecast.daemon.learning.versions import origins
+from fadecast.engine.profile import Profile
+from fadecast.engine.warm import warm_up
+from fadecast.errors import FadecastError, RejectedError
 from fadecast.learning.live.candidate import Backtest
 from fadecast.messages import Label
+from fadecast.payloads import in_plain_words
 from fadecast.store import profiles as stored
 from fadecast.web.answers import ProfileSummary, moment
-from fadecast.web.routes.inputs import ONLY_KNOWN_PARAMETERS, Body, Served, json_body
+from fadecast.web.problems import ProblemError
+from fadecast.web.routes.inputs import ONLY_KNOWN_PARAMETERS, Body, Served, Upload, json_body
 
 router = APIRouter(prefix="/profiles", tags=["Learning"])
 
@@ -36,7 +43,7 @@ class LearnRequest(BaseModel):
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if (self.group is None) == (self.profile is None):
-            raise ValueError("give either group or profile, to say which batteries to learn from")
+            raise ValueError("must give either group or profile, to say which to learn from")
         return self
 
 
@@ -64,6 +71,9 @@ class ProfileVersion(Summary):
     version: int
     learned_at: datetime | None
     url: str = Field(description="Where to download it")
+    uploaded: bool
+    group: str | None = Field(description="It was learned from this group, and is for it")
+    profile: str | None = Field(description="Or from the batteries that used this profile")
 
 
 class ProfileDetails(Attempt):
@@ -71,7 +81,7 @@ class ProfileDetails(Attempt):
     sampled: int = Field(0, description="How many of them were read")
     left_out: dict[str, str] = Field({}, description="Why, for each battery that was not used")
     better_kept: list[str] = Field([], description="Profiles that their batteries keep")
-    backtest: Backtest | None = Field(None, description="Of the last attempt")
+    backtest: Backtest | None = Field(None, description="Of that attempt, or of a chosen version")
     versions: list[ProfileVersion] = []
 
 
@@ -115,10 +125,11 @@ def learn_profile(daemon: Served, body: Body, response: Response) -> ProfileDeta
 @router.get("/{name}")
 def get_profile(daemon: Served, name: str) -> ProfileDetails:
     """How the last attempt to learn it went, and its versions."""
-    learning, versions = None, []
+    learning = None
     if PROFILE_NAME.fullmatch(name):
         with daemon.context.readers.borrow() as store, store.database.reading():
             learning, versions = store.profiles.get(name), store.profiles.versions(name)
+            came_from = origins(store, name)
     if learning is None:
         if name not in daemon.profiles:
             raise NotFoundError(f"there is no profile {name[:80]!r}; see /api/v1/profiles")
@@ -127,8 +138,32 @@ def get_profile(daemon: Served, name: str) -> ProfileDetails:
     return ProfileDetails(
         **dict(_attempt(learning)),
         **report.model_dump(exclude={"source"}),
-        versions=[_version(name, each) for each in versions],
+        versions=[_version(name, each, came_from[each.version]) for each in versions],
     )
+
+
+@router.put(
+    "/{name}",
+    status_code=201,
+    dependencies=ONLY_KNOWN_PARAMETERS,
+    openapi_extra=json_body({"type": "object"}, {"format": "fadecast-profile"}),
+)
+def upload_profile(
+    daemon: Served,
+    name: str,
+    body: Upload,
+    response: Response,
+    new_version: Annotated[bool, Query(description="Even if the name has another")] = False,
+) -> ProfileDetails:
+    """Stores a file that was downloaded, or that `fadecast fit` wrote. A repeat answers 200."""
+    try:
+        if daemon.learner.upload(_profile_in(body, name), new_version):
+            daemon.learner.wait(_ANSWER_WITHIN_S)
+        else:
+            response.status_code = 200
+    except NameTakenError as taken:
+        raise ProblemError(409, "name_taken", str(taken)) from None
+    return get_profile(daemon, name)
 
 
 @router.patch(
@@ -146,10 +181,19 @@ def download_profile(
     daemon: Served,
     name: str,
     version: Annotated[int | None, Query(ge=1, description="By default, the one in use")] = None,
+    numbered: Annotated[bool, Query(description="Number the file of the one in use too")] = False,
 ) -> Response:
     """A file for `fadecast forecast --profile`, which then gives the daemon's figures."""
-    content = _content(daemon, name, version)
     filename = name if PROFILE_NAME.fullmatch(name) else "profile"
+    if version is None and name in daemon.profiles:
+        content = daemon.profiles[name].model_dump_json()
+    else:
+        with daemon.context.readers.borrow() as store:
+            check_version(store, name, version or 0)
+            offered = store.profiles.offered(name)[name].version
+            content = store.profiles.content(name, version := version or offered) or ""
+        if numbered or version != offered:
+            filename += f"-v{version}"
     headers = {"Content-Disposition": f'attachment; filename="{filename}.json"'}
     return Response(content + "\n", media_type="application/json", headers=headers)
 
@@ -164,18 +208,27 @@ def _parsed(model: type[_Asked], body: bytes, example: object) -> _Asked:
         problem = error.errors()[0]
     if problem["type"] == "json_invalid":
         raise RejectedError("not_json", f"the body is not JSON; {mend}")
-    cause = problem["msg"].removeprefix("Value error, ")
-    field = "".join(f"{str(part)[:40]}: " for part in problem["loc"])
-    raise RejectedError("bad_field", f"{field}{cause}; {mend}")
+    field = ".".join(str(part)[:40] for part in problem["loc"])
+    if problem["type"] == "extra_forbidden":
+        raise RejectedError("bad_field", f"there is no field {field!r}; {mend}")
+    raise RejectedError("bad_field", f"{in_plain_words(field or 'the body', problem)}; {mend}")
 
 
-def _content(daemon: Daemon, name: str, version: int | None) -> str:
-    if version is None and name in daemon.profiles:
-        return daemon.profiles[name].model_dump_json()
-    with daemon.context.readers.borrow() as store:
-        check_version(store, name, version or 0)
-        number = version or store.profiles.offered(name)[name].version
-        return store.profiles.content(name, number) or ""
+def _profile_in(content: bytes, name: str) -> Profile:
+    """It must forecast a trial battery, so that no stored one finds it damaged."""
+    with TemporaryDirectory() as folder:
+        (path := Path(folder, "upload.json")).write_bytes(content)
+        try:
+            profile = Profile.load(path).model_copy(update={"name": name})
+            warm_up([profile])
+        except FadecastError as error:
+            cause = str(error).replace(str(path), "the file").rpartition("; ")[0] or str(error)
+        except (ArithmeticError, LookupError, TypeError, ValueError):
+            cause = "the profile is damaged, and gives no forecast"
+        else:
+            return profile
+    mend = "choose one that was downloaded from a daemon, or that 'fadecast fit' wrote"
+    raise ProblemError(422, "bad_file", f"{cause}; {mend}")
 
 
 def _attempt(learning: stored.Learning) -> Attempt:
@@ -193,10 +246,14 @@ def _attempt(learning: stored.Learning) -> Attempt:
     )
 
 
-def _version(name: str, version: stored.Version) -> ProfileVersion:
+def _version(name: str, version: stored.Version, origin: Origin) -> ProfileVersion:
+    source = origin.report.source if origin.report else stored.Source()
     return ProfileVersion(
         **dict(Summary.model_validate_json(version.summary)),
         version=version.version,
         learned_at=moment(version.learned_at),
         url=f"/api/v1/profiles/{name}/download?version={version.version}",
+        uploaded=origin.uploaded,
+        group=source.group,
+        profile=source.profile,
     )

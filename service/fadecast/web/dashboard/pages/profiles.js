@@ -1,19 +1,28 @@
-// All profiles, the way to learn one, and the track record.
+// All profiles, the ways to learn or upload one, and the track record.
 
 import { get, send } from "../api.js";
 import { h } from "../dom.js";
-import { ask, field, note, panel, tag, walkRows } from "../parts.js";
+import { Doubt, ask, field, note, once, panel, tag, walkRows } from "../parts.js";
+import { inScreenWords } from "../refusals.js";
 import { NOTHING, ago, number } from "../words.js";
 import { heading, trackRecordPanel } from "./marks.js";
+import { askToUpload } from "./profile-upload.js";
 
-const STATES = { learning: "Learning", adopted: "Adopted", declined: "Declined", failed: "Failed" };
+const STATES = { learning: "Learning", adopted: "Adopted", declined: "Declined", failed: "Failed", stopped: "Not in use", uploaded: "Uploaded" };
 const RECORD_EVERY_MS = 15_000;
 const MOST_GROUPS = 1000;
 
 export const profileAddress = (name) => `#/profiles/${encodeURIComponent(name)}`;
 export const downloadAddress = (name) => `api/v1/profiles/${encodeURIComponent(name)}/download`;
-export const stateBadge = (state) => h("span", { class: "badge", "data-attempt": state }, STATES[state] ?? state);
-export const sentence = (text) => `${text[0].toUpperCase()}${text.slice(1)}`;
+export const sentence = (reason) => inScreenWords(reason).replace(/^./, (first) => first.toUpperCase());
+export const isSameSource = (one, other) => one.group === other.group && one.profile === other.profile;
+export const batteriesOf = ({ group, profile }) => (group == null ? `the batteries that use ${profile}` : `the batteries of ${group}`);
+
+/** The daemon says `adopted` of any change that it has carried out. */
+export function stateBadge({ state, version, group, profile }) {
+  const shown = state !== "adopted" ? state : !version ? "stopped" : (group ?? profile) == null ? "uploaded" : state;
+  return h("span", { class: "badge", "data-attempt": shown }, STATES[shown] ?? shown);
+}
 
 export const progressBar = ({ name, progress }) =>
   h("progress", { value: progress, max: 1, "aria-label": `Progress of ${name}` });
@@ -33,8 +42,10 @@ export function profilesPage(app) {
     h("header", { class: "title" },
       h("div", {}, h("h1", {}, "Profiles"),
         note("What is known of each kind of battery")),
-      h("button", { class: "primary", onclick: () => askWhatToLearn(listing.items) }, "Learn a profile")),
-    listing.attempts.length > 0 && panel("Learned from your batteries", null, attemptsTable(listing.attempts)),
+      h("div", { class: "buttons" },
+        h("button", { onclick: () => askToUpload("", (name) => (location.hash = profileAddress(name))) }, "Upload a profile"),
+        h("button", { class: "primary", onclick: once(() => askWhatToLearn(listing.items)) }, "Learn a profile"))),
+    listing.attempts.length > 0 && panel("Learned from your batteries, or uploaded", null, attemptsTable(listing.attempts)),
     trackRecordPanel(record),
     panel("Built in, or from files", null, loadedTable(listing.items.filter(({ version }) => !version))),
   ];
@@ -49,7 +60,7 @@ const attemptsTable = (attempts) =>
     h("tbody", { onkeydown: walkRows }, attempts.map((each) =>
       h("tr", { "data-key": each.name },
         h("th", { scope: "row" }, h("a", { href: profileAddress(each.name) }, each.name)),
-        h("td", {}, stateBadge(each.state), each.state === "learning" && progressBar(each), note(sentence(each.reason))),
+        h("td", {}, stateBadge(each), each.state === "learning" && progressBar(each), note(sentence(each.reason))),
         h("td", { class: "medium" }, ago(each.started_at)),
         h("td", { class: "numeric" }, each.version ?? NOTHING)))));
 
@@ -84,9 +95,20 @@ async function askWhatToLearn(profiles) {
       note("It is tested on the batteries' past, and they get it only if it does better than the profile in use."),
     ],
     verb: "Learn",
-    async act({ name, source }) {
-      await send("POST", "profiles", { name: name.trim(), ...JSON.parse(source) });
-      location.hash = profileAddress(name.trim());
+    async act(typed, sure) {
+      const [name, source] = [typed.name.trim(), { group: null, profile: null, ...JSON.parse(typed.source) }];
+      const taken = !sure && profiles.find((each) => each.name === name && each.version);
+      if (taken) throw new Doubt([await whatReuseDoes(taken, source)], "Learn a new version");
+      await send("POST", "profiles", { name, ...source });
+      location.hash = profileAddress(name);
     },
   });
+}
+
+async function whatReuseDoes({ name, version }, source) {
+  const held = (await get(`profiles/${encodeURIComponent(name)}`)).versions.find((each) => each.version === version);
+  const known = `There is already a profile named ${name}, ${held.uploaded ? "which was uploaded" : `learned from ${batteriesOf(held)}`}.`;
+  if (isSameSource(held, source) || source.profile === name) return `${known} This would be a new version of it.`;
+  return `${known} If this one is adopted, all that use ${name} get it too, though it is tested only on ${batteriesOf(source)}. `
+    + "Choose another name to keep them apart.";
 }
