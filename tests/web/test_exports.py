@@ -36,6 +36,19 @@ def test_the_fleet_is_exported_as_it_is_listed(site, monkeypatch):
     assert_refused(site.get("batteries/nobody/measurements.csv"), 404, "not_found")
 
 
+def test_the_fleet_is_dated_as_the_screens_are_and_answers_no_other_question(site):
+    terms = {"warranty_cycles": 900, "warranty_percent": 80}
+    covered = site.add("dated-covered", aged(500, **terms))
+    site.add("dated-days", [{"day": d, "soh_percent": 100 - d / 50} for d in range(0, 500, 20)])
+    by_id = {r["battery"]: r for r in rows_of(site.get("batteries.csv?search=dated-"))}
+    shown, row = site.read("batteries/dated-days/settings"), by_id["dated-days"]
+    assert row["eol_date_p50"] == shown["eol_time"]["p50"][:10]
+    assert (row["as_of"], row["dated_by_arrival"]) == (shown["as_of"][:10], "true")
+    assert float(by_id["dated-covered"]["p_warranty_claim"]) == covered["p_warranty_claim"]
+    answer = site.get("batteries.csv?by=2030-01-01&eol_percent=70")
+    assert_refused(answer, 422, "bad_query", "by or eol_percent", "risk")
+
+
 @given(st.text(' =+-@;,"\t\ra1', max_size=8))
 def test_no_text_becomes_a_formula_whichever_separator_a_spreadsheet_takes(text):
     written = as_csv([["id", text, -1.5]])
