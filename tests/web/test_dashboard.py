@@ -74,7 +74,7 @@ def test_a_battery_shows_its_forecast_and_answers_what_if(fleet, visit):
     expect(page.locator("output strong")).to_have_text("50%")
     page.get_by_label("If life ends at").fill("500")
     page.keyboard.press("Enter")
-    expect(page.locator("output")).to_contain_text("eol_percent")
+    expect(page.locator("output")).to_contain_text("“If life ends at")
 
 
 def test_a_wrong_reading_is_removed_by_keyboard_alone(tmp_path, visit):
@@ -114,7 +114,7 @@ def test_behind_a_token_settings_are_changed_and_a_battery_deleted(tmp_path, vis
         login = {"username": "me", "password": "secret"}
         page = visit(site, "#/batteries/cell", http_credentials=login)
         page.get_by_role("button", name="Settings").click()
-        for typed, shown in (("900", "ended already"), ("70", "ends at 70%")):
+        for typed, shown in (("900", "but must be"), ("70", "ends at 70%")):
             page.get_by_label("End of life, %").fill(typed)
             page.get_by_role("button", name="Save").click()
             expect(page.get_by_text(shown)).to_be_visible()
@@ -127,8 +127,8 @@ def test_behind_a_token_settings_are_changed_and_a_battery_deleted(tmp_path, vis
 def test_a_groups_name_stays_text_and_leads_to_its_outlook(fleet, visit):
     page = visit(fleet, "#/groups")
     page.get_by_label("Search groups").fill("<IMG")
-    expect(page.locator("tbody a")).to_have_text([MARKUP])
-    page.get_by_role("link", name=MARKUP).click()
+    expect(page.locator("tbody a")).to_have_count(2)  # Its slash makes it part of a site.
+    page.locator("tbody a").last.click()
     expect(page.get_by_role("heading", level=1)).to_have_text(MARKUP)
     expect(figure(page, "Weakest member")).to_have_text("old")
     expect(page.locator("#replacements .column")).to_have_count(12)
@@ -140,7 +140,7 @@ def test_an_address_that_leads_nowhere_says_so(fleet, visit):
     page = visit(fleet, "#/batteries/nobody")
     expect(page.get_by_text("there is no battery 'nobody'")).to_be_visible()
     page.goto(f"{fleet.url}/#/?sort=colour")
-    page.get_by_text("sort: ").wait_for()
+    page.get_by_text("sort is 'colour'").wait_for()
     page.get_by_role("link", name="Back to the fleet").click()
     expect(names(page)).to_have_count(4)
 

@@ -26,7 +26,7 @@ def _read(
     content: bytes,
     name: str,
     options: dict[str, Any],
-    settings: dict[str, str],
+    settings: dict[str, Any],
     unit: Unit | None,
     profile_signals: list[str],
     signal_columns: list[str],
@@ -52,12 +52,13 @@ def _read(
     return {"notes": notes, "batteries": [_battery(each, settings) for each in recordings]}
 
 
-def _battery(recording: "Recording", settings: dict[str, str]) -> dict[str, Any]:
+def _battery(recording: "Recording", settings: dict[str, Any]) -> dict[str, Any]:
     return {
         "name": recording.battery,
         "columns": dict(recording.columns),
         "unit": recording.unit,
         "titles": recording.titles,
+        "profile_digest": recording.profile_digest,
         "messages": list(
             _messages([m.model_copy(update=settings) for m in recording.measurements])
         ),

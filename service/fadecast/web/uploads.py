@@ -11,7 +11,8 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from fadecast.engine.profile import Profile
-from fadecast.messages import MAX_SIGNALS, Label
+from fadecast.messages import MAX_SIGNALS, Kind, Label, SettingsChange, Time
+from fadecast.payloads import validated
 from fadecast.web.problems import ProblemError
 
 MOST_BYTES = 64 << 20
@@ -21,7 +22,8 @@ MOST_MEASUREMENTS = 200_000
 READ_WITHIN_S = 120.0
 
 _Amount = Annotated[float, Field(ge=1e-9, le=1e9, allow_inf_nan=False)]
-_SETTINGS = {"group", "profile"}
+_NO_FLAG_OF_READ = {"group", "profile", "warn_within"}
+_NOT_FOR_THE_READER = {"name", "signal", "rename", "skip", "most_existing"}
 
 log = logging.getLogger(__name__)
 
@@ -39,9 +41,21 @@ class Options(BaseModel):
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal["point", "comma"] | None = None
     encoding: Label | None = None
+    skip_bad: bool = Field(False, description="Passes over the damaged files of a .zip")
     rated_ah: _Amount | None = None
     rated_wh: _Amount | None = None
     eol_percent: _Amount | None = None
+    eol_ah: _Amount | None = None
+    eol_wh: _Amount | None = None
+    warn_within: float | None = None
+    kind: Kind | None = None
+    rated_life: _Amount | None = None
+    rated_life_percent: _Amount | None = None
+    in_service: Time | None = None
+    warranty_years: _Amount | None = None
+    warranty_percent: _Amount | None = None
+    warranty_cycles: _Amount | None = None
+    cost: float | None = None
     full_v: _Amount | None = None
     empty_v: _Amount | None = None
     soc_is_counted: bool | None = None
@@ -50,6 +64,13 @@ class Options(BaseModel):
     signal: list[Label] = Field([], max_length=MAX_SIGNALS, description="Also read this column")
     rename: list[str] = Field([], description="OLD:NEW gives a battery of the file another id")
     skip: list[str] = Field([], description="Leaves out this battery of the file")
+    most_existing: int | None = Field(
+        None, ge=0, description="Refuses the import if more of its ids than this have readings"
+    )
+
+    def settings(self) -> SettingsChange:
+        names = set(SettingsChange.model_fields)
+        return validated(SettingsChange, self.model_dump(include=names, exclude_none=True))
 
 
 class FileBattery(BaseModel):
@@ -57,6 +78,8 @@ class FileBattery(BaseModel):
     columns: dict[str, str]
     unit: str | None
     titles: list[str]
+    profile_digest: str | None = None
+    """Of the profile that it had where it was exported."""
     messages: list[bytes]
     """Arrays of measurements, as JSON."""
 
@@ -73,8 +96,10 @@ async def read(command: Sequence[str], content: bytes, options: Options, profile
         raise ProblemError(422, "bad_file", "the file is empty; send its content as the body")
     request = {
         "name": options.name,
-        "options": options.model_dump(exclude={"name", "signal", "rename", "skip", *_SETTINGS}),
-        "settings": options.model_dump(include=_SETTINGS, exclude_none=True),
+        "options": options.model_dump(
+            mode="json", exclude=_NOT_FOR_THE_READER | _NO_FLAG_OF_READ, exclude_defaults=True
+        ),
+        "settings": options.settings().model_dump(include=_NO_FLAG_OF_READ, exclude_none=True),
         "unit": profile.unit,
         "profile_signals": profile.signals,
         "signal_columns": options.signal,

@@ -12,6 +12,8 @@ export const KINDS = [
   ["lab", "A cell under test"],
 ];
 
+export const INVITATION = "What it is used in, and how long its maker says that it lasts, make the first forecasts much better. A rough life will do.";
+
 export const SETTINGS = {
   group: { label: "Group", maxlength: 256 },
   profile: { label: "Profile", choices: [] },

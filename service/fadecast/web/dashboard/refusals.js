@@ -8,6 +8,7 @@ const LABELS = {
   within: "Or within",
   by: "By the date",
   name: "Name",
+  at: "New pack since",
 };
 
 /** Fields that no control stands for. */
@@ -23,29 +24,17 @@ const NOUNS = {
   age_offset: "an age offset",
 };
 
-const NUMBER = String.raw`-?[\d.]+(?:e[-+]?\d+)?`;
-const isTiny = (text) => Number(text) > 0 && Number(text) < 1e-6;
-const figure = (text) => Number(text).toLocaleString();
-
 const PHRASES = [
-  [new RegExp(`: Input should be greater than or equal to (${NUMBER})`),
-    (_, least) => (isTiny(least) ? " must be above zero" : ` must be ${figure(least)} or more`)],
-  [new RegExp(`: Input should be less than or equal to (${NUMBER})`), (_, most) => ` must be ${figure(most)} or less`],
-  [/: Input should be greater than /, " must be above "],
-  [/: Input should be less than /, " must be under "],
-  [/: Input should be a (valid|finite) (number|integer)[^;]*/, " must be a number"],
-  [/: (Input|String) should have at least 1 [^;]*/, " is empty"],
-  [/: (Input|String) should have at most (\d+) characters/, " takes at most $2 characters"],
-  [/: String should match pattern [^;]*/, " must be one line of plain text"],
-  [/: Input should be /, " must be "],
   [/must be a time from the years 1900 to 2999;[^;]*/, "must be a date from the years 1900 to 2999"],
-  [/; (correct it and send again|see \/\S*|send one object such as .*|the routes are listed at \/docs)$/, ""],
+  [/; (see \/\S*|send one object such as .*|the routes are listed at \/docs)$/, ""],
   [/; try again when none at \/api\S+ has the state learning/, "; try again when it has finished"],
   [/^index \d+: (.*); nothing in the array was stored$/, "$1"],
   [/the file is empty; .*/, "the file is empty; choose another"],
   [/give either a span of age \(within\) or a date \(by\)/, "give either a date or a span of age"],
   [/, or send time with its measurements/, ", or give its readings a time"],
-  [/, or start the daemon with --profile and its file/, ", or upload its file on the Profiles page"],
+  [/, or upload its file with PUT .*/, ", or upload its file on the Profiles page"],
+  [/, or add new_version=true .*/, ""],
+  [/leave out at for now/, "leave it empty for now"],
   [/set group on a battery/, "name it in a battery's Settings"],
   [/\bsend (a percentage|only one|it in|both in)/g, "give $1"],
   [/\badd (?=cycles_per_day)/, "fill in "],
@@ -53,7 +42,7 @@ const PHRASES = [
 
 // What stands in quotes is the user's own text, as is a name with a suffix, such as rated_ah.csv.
 const QUOTED_OR_NAMED = /(?<!\w)(['"]).*?\1(?!\w)|(?<![\w./-])(?:--[a-z-]+|[a-z]+(?:_[a-z]+)+)(?![\w-]|\.\w)/g;
-const LEADING_NAME = /^(group|profile|kind|cost|name|within|by|encoding|signal|decimal)(?= (must|is|takes|holds)\b|:)/;
+const LEADING_NAME = /^(group|profile|kind|cost|name|at|within|by|encoding|signal|decimal)(?= (must|is|takes|holds)\b|:)/;
 
 const nameIn = (word) => word.replace(/^--/, "").replaceAll("-", "_");
 

@@ -2,19 +2,26 @@
 
 import math
 from collections import Counter
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Query, Request
 from pydantic import BaseModel, Field
 
 from fadecast.daemon.app import Daemon
+from fadecast.daemon.ingest.rehearsal import Rehearsal
+from fadecast.engine.intake.admission import check_settings
+from fadecast.engine.intake.readings import Settings
 from fadecast.engine.profile import Profile
+from fadecast.engine.warranty import check_terms
 from fadecast.errors import RejectedError
 from fadecast.messages import Measurement, SettingsChange
 from fadecast.payloads import check_battery_id, parse_measurements
 from fadecast.web import uploads
+from fadecast.web.answers import moment
 from fadecast.web.problems import ProblemError, bad_query
 from fadecast.web.routes.inputs import Served, Upload
+from fadecast.web.routes.track_record import submit_history
+from fadecast.web.routes.watch import importing
 from fadecast.web.uploads import FileBattery
 
 router = APIRouter(prefix="/imports", tags=["Import and export"])
@@ -50,7 +57,13 @@ class Found(BaseModel):
     plot: Plot | None
     existing: int = Field(0, description="How many readings that id has already")
     changes: int = Field(0, description="How many of the file's are new to it, or correct one")
+    replaces: int = Field(0, description="How many of those take the place of a stored one")
+    settings: dict[str, Any] = Field({}, description="Those that the import gives it, or changes")
     problem: str | None = Field(None, description="Why the import would be refused")
+    missing_profile: str | None = Field(None, description="The file names it, and it is not here")
+    other_profile: str | None = Field(
+        None, description="The one here is not the one that the battery had when it was exported"
+    )
 
 
 class Preview(BaseModel):
@@ -62,6 +75,9 @@ class Preview(BaseModel):
 class Imported(BaseModel):
     batteries: list[str]
     stored: int = Field(description="How many readings changed a battery; the others were repeats")
+    notes: list[str] = Field(
+        [], exclude_if=lambda notes: not notes, description="What was passed over or assumed"
+    )
 
 
 async def _options(options: Annotated[uploads.Options, Query()]) -> uploads.Options:
@@ -92,7 +108,7 @@ Read = Annotated[uploads.File, Depends(_file)]
 @router.post("/preview", openapi_extra=_FILE_BODY)
 def preview_import(daemon: Served, options: Asked, file: Read) -> Preview:
     """Reads a file and tries its readings against the store, but stores nothing."""
-    found = _rehearse(daemon, file.batteries, options)
+    found, _ = _rehearse(daemon, file.batteries, options)
     titles = dict.fromkeys(title for each in file.batteries for title in each.titles)
     return Preview(batteries=found, titles=list(titles), notes=file.notes)
 
@@ -100,37 +116,76 @@ def preview_import(daemon: Served, options: Asked, file: Read) -> Preview:
 @router.post("", openapi_extra=_FILE_BODY)
 def import_file(daemon: Served, options: Asked, file: Read) -> Imported:
     """Stores what the preview of the same request shows, unless a battery there has a problem."""
-    found = _rehearse(daemon, file.batteries, options)
+    found, overruled = _rehearse(daemon, file.batteries, options)
     if refused := next((each for each in found if each.problem), None):
         raise ProblemError(422, "bad_file", f"{refused.name}: {refused.problem}")
-    imported = Imported(batteries=[], stored=0)
-    for each, read in zip(found, file.batteries, strict=True):
-        if each.battery is not None:
-            imported.stored += sum(daemon.submit(each.battery, m).stored for m in read.messages)
-            imported.batteries.append(each.battery)
-    return imported
+    existing = [each.battery or "" for each in found if each.existing]
+    if options.most_existing is not None and len(existing) > options.most_existing:
+        reason = f"there are readings already for {', '.join(existing[:10])}; nothing was stored"
+        raise ProblemError(409, "exists", reason)
+    kept = {each.battery: each for each in found if each.battery is not None}
+    with importing(daemon, list(kept)):
+        for each, read in zip(found, file.batteries, strict=True):
+            if each.battery is not None:
+                submit_history(daemon, each.battery, read.messages)
+        for id in overruled:
+            daemon.change_settings(id, options.settings())
+    differing = [
+        f"the profile {each.other_profile} here is not the one that {id} was exported with, "
+        "so its forecast may differ"
+        for id, each in kept.items()
+        if each.other_profile
+    ]
+    return Imported(
+        batteries=list(kept),
+        stored=sum(each.changes for each in kept.values()),
+        notes=file.notes + differing,
+    )
 
 
 def _rehearse(
     daemon: Daemon, batteries: list[FileBattery], options: uploads.Options
-) -> list[Found]:
-    ids = _ids([each.name for each in batteries], options)
-    uses, found = Counter(ids), []
+) -> tuple[list[Found], set[str]]:
+    """Also the ids whose later readings came with settings, which would overrule those asked."""
+    ids, asked = _ids([each.name for each in batteries], options), options.settings()
+    uses, found, overruled = Counter(ids), [], set()
     plotted = min(_PLOTTED_A_BATTERY, _PLOTTED_IN_ALL // len(batteries))
     with daemon.rehearsing() as rehearse:
         for read, id in zip(batteries, ids, strict=True):
             measurements = [each for text in read.messages for each in parse_measurements(text)]
-            each = _describe(read, id, measurements, plotted)
-            found.append(each)
-            if id is not None and uses[id] > 1:
+            found.append(each := _describe(read, id, measurements, plotted))
+            if id is None:
+                continue
+            if uses[id] > 1:
                 each.problem = f"{uses[id]} batteries would get the id {id}; give each its own"
-            elif id is not None:
-                try:
-                    check_battery_id(id)
-                    each.existing, each.changes, *_ = rehearse(id, measurements)
-                except RejectedError as refusal:
-                    each.problem = refusal.reason
-    return found
+                continue
+            try:
+                check_battery_id(id)
+                outcome = rehearse(id, measurements)
+                settings = outcome.settings.changed(asked)
+                if settings != outcome.settings:
+                    check_settings(settings, daemon.context.profiles.for_storing(outcome.settings))
+                    overruled.add(id)
+                check_terms(settings)
+            except RejectedError as refusal:
+                each.problem = refusal.reason
+                if refusal.code == "unknown_profile":
+                    each.missing_profile = next(
+                        (m.profile for m in measurements if m.profile), None
+                    )
+                continue
+            _note_outcome(each, outcome, settings)
+            if read.profile_digest and not options.profile:
+                profile = daemon.context.profiles.for_storing(settings)
+                each.other_profile = None if profile.digest == read.profile_digest else profile.name
+    return found, overruled
+
+
+def _note_outcome(found: Found, outcome: Rehearsal, settings: Settings) -> None:
+    found.existing, found.changes, found.replaces = outcome[:3]
+    for name in SettingsChange.model_fields:
+        if (value := getattr(settings, name)) not in (None, getattr(outcome.settings_before, name)):
+            found.settings[name] = moment(value) if name == "in_service" else value
 
 
 def _ids(names: list[str], options: uploads.Options) -> list[str | None]:

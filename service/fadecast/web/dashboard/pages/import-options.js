@@ -1,57 +1,32 @@
-// The controls that settle what a file leaves open. Each stands for a flag of `fadecast read`.
+// The controls that settle what a file leaves open, and give its batteries their settings.
 
 import { h } from "../dom.js";
-import { choice, field } from "../parts.js";
+import { FILE_OPTIONS, INVITATION, SETTINGS, same } from "../fields.js";
+import { control, note } from "../parts.js";
 
-const NUMBER = { type: "number", step: "any", min: 0 };
-const COLUMN = { list: "titles", placeholder: "automatic", maxlength: 256 };
-const same = (...values) => values.map((value) => [value, value]);
+const INVITED = ["kind", "rated_life", "rated_life_percent"];
+const OTHERS = Object.keys(SETTINGS).filter((name) => ![...INVITED, "eol_ah", "eol_wh", "warn_within"].includes(name));
 
-export const OF_THE_FILE = {
-  battery_column: { label: "Battery column", ...COLUMN },
-  age_column: { label: "Age column", ...COLUMN },
-  capacity_column: { label: "Capacity column", ...COLUMN },
-  capacity_unit: { label: "Capacity unit", choices: same("Ah", "mAh", "Wh", "mWh", "kWh", "percent", "fraction") },
-  date_order: { label: "Date order", choices: [["dmy", "dmy: day first"], ["mdy", "mdy: month first"], ["ymd", "ymd: year first"]] },
-  decimal: { label: "Decimal mark", choices: same("point", "comma") },
-  encoding: { label: "Encoding", placeholder: "automatic", maxlength: 40 },
-  signal: { label: "Signal columns", placeholder: "with ; between" },
-};
+export const isTuckedAway = (name) => !INVITED.includes(name);
 
-const OF_THE_BATTERIES = {
-  group: { label: "Group", maxlength: 256 },
-  profile: { label: "Profile", choices: [] },
-  rated_ah: { label: "Rated capacity, Ah", ...NUMBER },
-  rated_wh: { label: "Rated energy, Wh", ...NUMBER },
-  eol_percent: { label: "End of life, %", ...NUMBER },
-  full_v: { label: "Voltage when full", ...NUMBER },
-  empty_v: { label: "Voltage when empty", ...NUMBER },
-  soc_is_counted: { label: "State of charge", choices: [["true", "is only counted"]] },
-};
-
-const ALL = { ...OF_THE_FILE, ...OF_THE_BATTERIES };
-const flagOf = (name) => `--${name.replaceAll("_", "-")}`;
-
-/** The reader speaks of flags, and the page has controls in their place. */
-export const inPageWords = (text) =>
-  Object.entries(ALL).reduce((said, [name, { label }]) => said.replaceAll(flagOf(name), `“${label}”`), text);
-
-/** The controls that `problem` names are marked. */
-export function optionControls(values, { titles, profiles, problem }, change) {
-  function control([name, { label, choices, ...input }]) {
-    const shared = {
-      name,
-      "aria-invalid": problem?.includes(flagOf(name)) && "true",
-      onchange: ({ target }) => change(name, target.value.trim()),
-    };
-    if (!choices) return field(label, { ...input, ...shared, value: values[name] });
-    const unset = ["", name in OF_THE_FILE ? "automatic" : "not set"];
-    return choice(label, shared, [unset, ...(name === "profile" ? same(...profiles) : choices)], values[name] ?? "");
-  }
-  const set = (legend, controls) => h("fieldset", {}, h("legend", {}, legend), Object.entries(controls).map(control));
-  return [
-    set("How to read the file", OF_THE_FILE),
-    set("Settings for its batteries", OF_THE_BATTERIES),
-    h("datalist", { id: "titles" }, titles.map((title) => h("option", { value: title }))),
-  ];
+/** `change` gets a name and its text. Those that `faulty` names are marked. */
+export function optionControls(values, { titles, profiles, faulty, unit }, change) {
+  const particular = {
+    profile: { choices: same(...new Set([...profiles, values.profile].filter(Boolean))) },
+    rated_life: { label: `Maker's life, ${unit ? `${unit}s` : "cycles or days"}` },
+    soc_is_counted: { label: "State of charge", choices: SETTINGS.soc_is_counted.choices.slice(0, 1) },
+  };
+  const one = (name) => control(name,
+    { unset: name in FILE_OPTIONS ? "automatic" : "not set", ...FILE_OPTIONS[name], ...SETTINGS[name], ...particular[name] },
+    values[name],
+    { "aria-invalid": faulty.includes(name) && "true", onchange: ({ target }) => change(name, target.value.trim()) });
+  const set = (legend, names) => h("fieldset", { "data-key": legend }, h("legend", {}, legend), names.map(one));
+  return {
+    invited: [set("What kind of battery is it?", INVITED), note(INVITATION)],
+    others: [
+      set("How to read the file", Object.keys(FILE_OPTIONS)),
+      set("Settings for its batteries", OTHERS),
+      h("datalist", { id: "titles" }, titles.map((title) => h("option", { value: title }))),
+    ],
+  };
 }

@@ -1,107 +1,144 @@
 // Imports a file. The daemon keeps nothing between requests, so each one carries the file.
 
 import { get, reasonOf, upload } from "../api.js";
-import { seriesChart, timeAxis } from "../charts/series.js";
 import { h } from "../dom.js";
-import { batteryLink, field, note, pager, panel } from "../parts.js";
-import { capacityOf, count, number } from "../words.js";
-import { OF_THE_FILE, inPageWords, optionControls } from "./import-options.js";
+import { ask, batteryLink, field, note, once, pager, panel } from "../parts.js";
+import { fieldsIn, inScreenWords } from "../refusals.js";
+import { count, number } from "../words.js";
+import { facts, outcome, plotOf, whatChanges } from "./import-found.js";
+import { isTuckedAway, optionControls } from "./import-options.js";
 
 const PAGE_SIZE = 10;
-const AGES = { cycle: "Cycle", day: "Day", time: "Date" };
-const UNITS = { capacity_ah: " Ah", capacity_wh: " Wh", soh_percent: "%" };
-const FIELDS = {
-  ...AGES, battery: "Battery", capacity_ah: "Capacity", capacity_wh: "Energy", soh_percent: "Health",
-  rated_ah: "Rating", rated_wh: "Rating", current_a: "Current", voltage_v: "Voltage", soc_percent: "State of charge",
-};
+const MOST_NAMED = 10;
+const STORING = "Storing…";
 
 export function importPage(app) {
-  let limits, profiles, file, preview, problem, busy, done;
-  let options = {};
-  let [renamed, skipped, offset, round, showsOptions] = [new Map(), new Set(), 0, 0, false];
+  let limits, profiles, file, preview, refusal, busy, done, reading;
+  // The user's choices. The controls show these and the requests carry them, so the two agree.
+  let [options, renamed, skipped] = [{}, new Map(), new Set()];
+  let [names, offset, round, showsOptions] = [[], 0, 0, false];
 
   async function load(fleet) {
     limits = fleet.import_limits;
-    profiles ??= (await get("profiles")).items.map(({ name }) => name);
+    profiles = (await get("profiles")).items.map(({ name }) => name);
   }
 
-  /** Only the newest request's answer counts. */
-  async function request(path, doing, take) {
-    const own = ++round;
-    [busy, problem] = [doing, null];
-    app.draw();
+  const idOf = (name) => renamed.get(name) ?? name;
+  const kept = () => preview.batteries.filter(({ name }) => !skipped.has(name));
+  /** Whether what the preview says of it is about the id that it now has. */
+  const isChecked = (found) => found.battery === idOf(found.name);
+  const faulty = () => kept().filter((each) => isChecked(each) && each.problem);
+
+  /** Gives the answer, or the refusal. */
+  function request(path, ...more) {
     const { signal = "", ...others } = options;
     const query = [
       ...Object.entries({ name: file.name.slice(-200), ...others }).filter(([, value]) => value),
       ...signal.split(";").filter((title) => title.trim()).map((title) => ["signal", title.trim()]),
-      ...[...renamed].map((names) => ["rename", names.join(":")]),
-      ...[...skipped].map((name) => ["skip", name]),
+      ...names.filter((name) => idOf(name) !== name).map((name) => ["rename", `${name}:${idOf(name)}`]),
+      ...names.filter((name) => skipped.has(name)).map((name) => ["skip", name]),
+      ...more,
     ];
-    const [answer, reason] = await upload(path, query, file).then((sent) => [sent], (error) => [null, reasonOf(error)]);
-    if (own !== round) return;
-    [busy, problem] = [null, reason];
-    showsOptions ||= Boolean(reason?.includes(" --"));
-    take(answer);
+    return upload(path, query, file).then((answer) => [answer, null], (error) => [null, error]);
+  }
+
+  function settle(error) {
+    [busy, refusal] = [null, error];
+    showsOptions ||= fieldsIn(error?.reason ?? "").some(isTuckedAway);
     app.draw();
   }
 
-  const read = () => request("imports/preview", "Reading the file…", (answer) => (preview = answer));
-
-  function forgetBatteries() {
-    [renamed, skipped, offset] = [new Map(), new Set(), 0];
+  /** Only the newest request's answer counts. */
+  async function readFile() {
+    const own = ++round;
+    busy = "Reading the file…";
+    app.draw();
+    const chosen = () => names.filter((name) => renamed.has(name) || skipped.has(name));
+    const sent = chosen();
+    const [answer, error] = await request("imports/preview");
+    if (own !== round) return;
+    // Another battery column gives other batteries. Choices stay with those whose names stay.
+    if (answer || (sent.length && error.code === "bad_query")) names = answer?.batteries.map(({ name }) => name) ?? [];
+    if (String(chosen()) !== String(sent)) return readFile();
+    preview = answer;
+    if (offset >= names.length) offset = 0;
+    showsOptions ||= Boolean(answer?.batteries.some((each) => each.missing_profile));
+    settle(error);
   }
 
+  const read = () => (reading = readFile());
+
   function choose({ target }) {
-    forgetBatteries();
-    [file, options, preview, done, problem, busy] = [target.files[0], {}, null, null, null, null];
+    [options, renamed, skipped, names, offset] = [{}, new Map(), new Set(), [], 0];
+    [file, preview, done, refusal, busy] = [target.files[0], null, null, null, null];
     round += 1;
-    if (file?.size > limits.bytes) [file, problem] = [null, `The file is over ${mebibytes(limits.bytes)}. Pack it as .zip.`];
+    if (file?.size > limits.bytes) [file, refusal] = [null, `The file is over ${mebibytes(limits.bytes)}. Pack it as .zip.`];
     if (file) read();
     else app.draw();
   }
 
   function setOption(name, value) {
     options[name] = value;
-    if (name in OF_THE_FILE) forgetBatteries();
     read();
   }
 
-  const store = () =>
-    request("imports", "Storing…", (answer) => {
-      if (!answer) return;
-      [done, file, preview] = [answer, null, null];
-      document.querySelector("[type=file]").value = "";
+  /** A press may come while the last change is still being read, and then waits for it. */
+  async function importWhenRead() {
+    const seen = String(names);
+    if (!busy && !kept().every(isChecked)) read();
+    while (busy) await reading;
+    if (!preview || String(names) !== seen || kept().length === 0 || faulty().length > 0) return;
+    const existing = kept().filter((each) => each.existing);
+    if (existing.length === 0) return store(0);
+    ask({
+      title: `Import into ${existing.length === 1 ? existing[0].battery : count(existing.length, "existing battery", "existing batteries")}?`,
+      content: [
+        existing.slice(0, MOST_NAMED).map((each) => h("p", {}, whatChanges(each))),
+        existing.length > MOST_NAMED && h("p", {}, `And ${number(existing.length - MOST_NAMED)} more.`),
+        note("This cannot be undone. If the file is of another battery, cancel and give it an id of its own."),
+      ],
+      verb: "Import anyway",
+      danger: true,
+      act: () => store(existing.length),
     });
+  }
+
+  async function store(confirmed) {
+    busy = STORING;
+    app.draw();
+    const [answer, error] = await request("imports", ["most_existing", confirmed]);
+    if (answer) {
+      const repeats = kept().reduce((sum, { readings }) => sum + readings, -answer.stored);
+      [done, file, preview] = [{ notes: [], repeats, ...answer }, null, null];
+      const chooser = document.querySelector("main [type=file]");
+      if (chooser) chooser.value = "";
+    }
+    if (error?.code === "exists") await read(); // They came after the preview, which must now show them.
+    settle(error);
+  }
 
   function battery(found, index) {
-    const { name, plot, readings } = found;
-    function rename({ target }) {
+    const { name, readings } = found;
+    function type({ target }) {
       renamed.set(name, target.value.trim());
-      read();
+      app.draw();
     }
     function toggle({ target }) {
       skipped[target.checked ? "delete" : "add"](name);
-      read();
+      const sharesId = names.some((other) => other !== name && idOf(other) === idOf(name));
+      if (busy || sharesId || (target.checked && !isChecked(found))) read();
+      else app.draw();
     }
-    const rating = capacityOf({ capacity_ah: found.rated_ah, capacity_wh: found.rated_wh });
-    const facts = [
-      ...Object.entries(found.columns).filter(([taken]) => !found.signals.includes(taken))
-        .map(([taken, title]) => [FIELDS[taken] ?? taken, `“${title}”`]),
-      found.capacity_unit && ["Unit in the file", found.capacity_unit],
-      found.signals.length > 0 && ["Signals", found.signals.join(", ")],
-      rating && ["Rated at", rating],
-    ];
+    const [isKept, locked] = [!skipped.has(name), busy === STORING];
     return h("div", { class: "found", role: "group", "aria-label": name, "data-key": `${file.name} ${name}` },
       h("div", {},
         h("label", { class: "check" },
-          h("input", { type: "checkbox", checked: !skipped.has(name), onchange: toggle }),
+          h("input", { type: "checkbox", checked: isKept, disabled: locked, onchange: toggle }),
           h("span", {}, h("strong", {}, name), ` · ${count(readings, "reading")}`)),
-        field("Battery id", { value: renamed.get(name) ?? name, maxlength: 128, disabled: skipped.has(name), onchange: rename }),
-        found.problem ? h("p", { class: "problem" }, found.problem) : found.battery && note(outcome(found)),
-        h("dl", { class: "facts" }, facts.filter(Boolean).map(([term, value]) => [h("dt", {}, term), h("dd", {}, value)]))),
-      plot?.age.length > 0 && seriesChart(`found-${index}`, `The readings of ${name}`,
-        plot.age.map((age, at) => [age, plot.capacity[at]]),
-        { xTitle: AGES[plot.age_field], suffix: UNITS[plot.capacity_field], alongX: plot.age_field === "time" ? timeAxis : undefined, height: 200 }));
+        field("Battery id", { value: idOf(name), maxlength: 128, disabled: !isKept || locked, oninput: type, onchange: read }),
+        !isKept ? note("Left out.") : isChecked(found) ? outcome(found, read) : note("Not checked yet."),
+        facts(found)),
+      plotOf(found, index));
   }
 
   function turnTo(newOffset) {
@@ -110,29 +147,37 @@ export function importPage(app) {
   }
 
   function previewPanel({ batteries, notes }) {
-    const kept = batteries.filter((each) => each.battery !== null);
-    const faulty = kept.filter((each) => each.problem).map((each) => each.name);
-    const ready = !busy && kept.length > 0 && faulty.length === 0;
+    const mend = faulty().map(({ name }) => name).slice(0, MOST_NAMED).join(", ");
+    const possible = kept().length > 0 && busy !== STORING && Boolean(busy || !mend);
     return panel("What was read",
-      h("button", { class: ready && "primary", "aria-disabled": String(!ready), onclick: () => ready && store() },
-        `Import ${count(kept.length, "battery", "batteries")}`),
-      note(faulty.length ? `To go on, mend or leave out ${faulty.slice(0, 10).join(", ")}.` : "Nothing is stored until you import."),
-      notes.length > 0 && h("ul", { class: "advice" }, notes.map((line) => h("li", {}, inPageWords(line)))),
+      h("button", { class: possible && "primary", "aria-disabled": String(!possible), onclick: once(() => possible && importWhenRead()) },
+        `Import ${count(kept().length, "battery", "batteries")}`),
+      note(mend ? `To go on, mend or leave out ${mend}.` : "Nothing is stored until you import."),
+      advice(notes),
       batteries.slice(offset, offset + PAGE_SIZE).map(battery),
       pager(offset, PAGE_SIZE, batteries.length, turnTo));
+  }
+
+  function controls() {
+    const units = new Set(preview?.batteries.map(({ plot }) => (plot?.age_field === "cycle" ? "cycle" : "day")));
+    const about = { titles: preview?.titles ?? [], profiles, faulty: fieldsIn(refusal?.reason ?? ""), unit: units.size === 1 && [...units][0] };
+    const { invited, others } = optionControls(options, about, setOption);
+    return h("div", { class: "options", inert: busy === STORING, "data-key": `${file.name} ${file.lastModified}` },
+      invited,
+      h("details", { open: showsOptions, ontoggle: ({ target }) => (showsOptions = target.open) },
+        h("summary", {}, "Columns, units and settings"), others));
   }
 
   const view = () => [
     h("header", { class: "title" }, h("h1", {}, "Import a file")),
     panel("File", null,
-      field("A table of capacities, a cycler's log, a monitoring export or telemetry", { type: "file", disabled: busy === "Storing…", onchange: choose }),
+      field("A table of capacities, a cycler's log, a monitoring export or telemetry", { type: "file", disabled: busy === STORING, onchange: choose }),
       note(`Up to ${mebibytes(limits.bytes)}, or ${mebibytes(limits.unpacked_bytes)} unpacked, with `
         + `${number(limits.batteries)} batteries and ${number(limits.readings)} readings.`),
       h("p", { class: "progress", role: "status" }, busy, done && summary(done)),
-      h("p", { class: "problem", role: "alert" }, problem && inPageWords(problem)),
-      file && h("details", { open: showsOptions, ontoggle: ({ target }) => (showsOptions = target.open), "data-key": `${file.name} ${file.lastModified}` },
-        h("summary", {}, "Columns, units and settings"),
-        optionControls(options, { titles: preview?.titles ?? [], profiles, problem }, setOption))),
+      h("p", { class: "problem", role: "alert" }, refusal instanceof Error ? reasonOf(refusal) : refusal),
+      done && advice(done.notes),
+      file && controls()),
     preview && previewPanel(preview),
   ];
 
@@ -141,14 +186,11 @@ export function importPage(app) {
 
 const mebibytes = (bytes) => `${number(bytes / 2 ** 20)} MiB`;
 
-function outcome({ battery, existing, changes }) {
-  if (!existing) return "A new battery.";
-  const change = changes ? `The file adds or replaces ${number(changes)}.` : "The file changes nothing.";
-  return `${battery} exists already, with ${count(existing, "reading")}. ${change}`;
-}
+const advice = (notes) => notes.length > 0 && h("ul", { class: "advice" }, notes.map((line) => h("li", {}, inScreenWords(line))));
 
-const summary = ({ batteries, stored }) => [
+const summary = ({ batteries, stored, repeats }) => [
   `Stored ${count(stored, "reading")} for `,
   batteries.length === 1 ? batteryLink(batteries[0]) : h("a", { href: "#/?sort=last_seen&order=desc" }, count(batteries.length, "battery", "batteries")),
   ".",
+  repeats > 0 && ` Passed over ${count(repeats, "repeat")}.`,
 ];

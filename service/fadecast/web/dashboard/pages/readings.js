@@ -23,15 +23,16 @@ export function readingsPanel(app, path) {
   }
 
   function remove(reading, place) {
-    const last = all.length === 1 ? " It is the only one, so the battery will have no forecast." : "";
+    const last = all.length === 1 ? " It is the only one, so the battery goes too, with its settings." : "";
     ask({
       title: "Remove this reading?",
       content: h("p", {}, `The forecast is worked out again without ${percent(reading.soh_percent)} at ${place}.${last}`),
       verb: "Remove",
       danger: true,
       async act() {
-        await send("DELETE", `${path}/measurements/${reading.age}`);
-        await app.refresh();
+        await send("DELETE", `${path}/readings/${encodeURIComponent(reading.key)}`);
+        if (last) location.hash = "#/";
+        else await app.refresh();
       },
     });
   }

@@ -2,19 +2,15 @@
 
 import { get, send } from "../api.js";
 import { h } from "../dom.js";
-import { SETTINGS, same } from "../fields.js";
+import { INVITATION, SETTINGS, same } from "../fields.js";
 import { Doubt, ask, control, note } from "../parts.js";
 import { count } from "../words.js";
-import { doubtsAbout, startOf } from "./settings-doubts.js";
 
 const THRESHOLDS = ["eol_percent", "eol_ah", "eol_wh"];
-const READINGS_CHECKED = 100;
-
-export const INVITATION = "What it is used in, and how long its maker says that it lasts, make the first forecasts much better. A rough life will do.";
+const MEMBERS_SAMPLED = 100;
 
 /** For a device that has no reading yet, `measurements` is 0. */
 export async function editSettings(app, path, { battery, unit, measurements, capacity_wh }, settings, eolPercent) {
-  const start = measurements ? await get(`${path}/measurements`, { limit: READINGS_CHECKED }).then(({ items }) => startOf(items), () => ({})) : {};
   const inWh = capacity_wh != null || settings.rated_wh != null;
 
   const confirmDeletion = () => ask({
@@ -35,28 +31,28 @@ export async function editSettings(app, path, { battery, unit, measurements, cap
     aside: h("button", { type: "button", class: "plain", onclick: confirmDeletion }, `Delete ${measurements ? "battery" : "device"}`),
     measures: [inWh ? "wh" : "ah"],
     awaitsTelemetry: !measurements,
-    unit, eolPercent, start,
+    check: `${path}/settings/check`,
+    unit, eolPercent,
   });
 }
 
-/** `settings` are those that the group gives. Without `unit`, its members may count either. */
-export async function editGroupSettings(app, name, settings, unit) {
-  const members = await get("batteries", { under: name, limit: READINGS_CHECKED }).then(({ items }) => items, () => []);
+/** `settings` are those that the group gives. */
+export async function editGroupSettings(app, name, settings) {
+  const members = await get("batteries", { under: name, limit: MEMBERS_SAMPLED }).then(({ items }) => items, () => []);
   const units = new Set(members.map((each) => each.unit));
-  const { ah, wh } = startOf(members);
+  const isIn = (key) => settings[`rated_${key}`] || settings[`eol_${key}`] || members.some((each) => each[`capacity_${key}`]);
   await askForSettings(app, `groups/${encodeURIComponent(name)}`, settings, {
     title: `Settings of ${name}`,
     preface: "These go to all its batteries, and to those that join later. A battery's own setting wins.",
-    measures: wh ? ["wh", ah && "ah"].filter(Boolean) : ["ah"],
-    unit: unit ?? (units.size === 1 ? [...units][0] : null),
-    start: { ah, wh },
-    whose: "its batteries",
+    measures: isIn("wh") ? ["ah", "wh"].filter(isIn) : ["ah"],
+    check: `group-settings/${encodeURIComponent(name)}`,
+    unit: units.size === 1 ? [...units][0] : null,
     ofGroup: true,
   });
 }
 
 async function askForSettings(app, path, settings, about) {
-  const { title, preface, aside, measures, unit, eolPercent, ofGroup, awaitsTelemetry } = about;
+  const { title, preface, aside, measures, check, unit, eolPercent, ofGroup, awaitsTelemetry } = about;
   const { inherited = [], carried = [] } = settings;
   const loaded = await get("profiles").then(({ items }) => items, () => []);
   const suitable = loaded.filter((profile) => !unit || (profile.unit ?? unit) === unit).map(({ name }) => name);
@@ -90,8 +86,7 @@ async function askForSettings(app, path, settings, about) {
     const changed = Object.entries(typed).filter(([name, text]) => text.trim() !== own(name).trim());
     const changes = Object.fromEntries(changed.map(([name, text]) => [name, valueOf(name, text.trim())]));
     if (changed.length === 0) return;
-    const profile = loaded.find(({ name }) => name === typed.profile);
-    const doubts = sure ? [] : doubtsAbout(changes, settings, { ...about, profile });
+    const { doubts } = sure ? { doubts: [] } : await send("POST", check, changes);
     if (doubts.length) throw new Doubt(doubts, "Save anyway");
     await send("PATCH", path, changes);
     await app.refresh();
