@@ -1,7 +1,7 @@
 """python -m benchmarks.peers DATA
 
 How often the comparison with peers is right: on simulated racks, and on real cells. Its rule was
-chosen on another simulator and on the families in DATA/more, and saw none of these.
+chosen on another simulator and on the families in DATA/more; docs/peers.md has one exception.
 """
 
 import argparse
@@ -15,7 +15,7 @@ from random import Random
 
 import numpy as np
 
-from benchmarks.families import data_argument, read_families
+from benchmarks.families import data_argument, read_families, read_field
 from benchmarks.markdown import print_table
 from fadecast.engine.life import running_median
 from fadecast.learning.peers import YEAR, Cohort, Comparison, Track
@@ -95,6 +95,10 @@ def cells(data: Path) -> Iterator[Sequence[str]]:
         yield [family, *map(str, counts)]
     shares = (f"{each} ({each / totals[1]:.1%})" for each in totals[2:])
     yield ["All", *map(str, totals[:2]), *shares]
+    field = read_field(data)
+    for family in ("cars", "home"):
+        fleet = [(cell.ages, 100 * cell.health) for cell in field[family]]
+        yield [f"{family}, whole records", "1", *map(str, _marked(fleet, in_days=True))]
 
 
 def _tests(data: Path) -> Iterator[tuple[str, list[list[tuple[np.ndarray, np.ndarray]]]]]:
@@ -117,12 +121,14 @@ def _before_its_knee(ages: np.ndarray, health: np.ndarray) -> tuple[np.ndarray, 
     return ages[:end], health[:end]
 
 
-def _marked(test: list[tuple[np.ndarray, np.ndarray]]) -> tuple[int, int, int]:
+def _marked(
+    test: list[tuple[np.ndarray, np.ndarray]], in_days: bool = False
+) -> tuple[int, int, int]:
     found: list[dict[int, Comparison]] = []
     for until in np.linspace(0, max(ages[-1] for ages, _ in test), _LOOKS + 1)[1:]:
         made = (Track.of(ages[ages <= until], health[ages <= until]) for ages, health in test)
         tracks = {cell: track for cell, track in enumerate(made) if track}
-        cohort = Cohort(list(tracks.values()), in_days=False)
+        cohort = Cohort(list(tracks.values()), in_days)
         found.append({cell: cohort.compare(index) for index, cell in enumerate(tracks)})
     compared = {cell for look in found for cell in look if look[cell].fade is not None}
     marked = [{cell for cell in look if look[cell].ageing_fast} for look in found]
@@ -135,7 +141,8 @@ def main() -> None:
     parser.add_argument("--racks", type=int, default=100, help="how many of each kind")
     asked = parser.parse_args()
     print_table(cells(asked.data))
-    print_table(racks(asked.racks))
+    if asked.racks:
+        print_table(racks(asked.racks))
 
 
 if __name__ == "__main__":

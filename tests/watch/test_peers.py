@@ -78,6 +78,11 @@ def test_a_young_battery_is_not_blamed_for_the_early_loss_that_its_elders_had():
     assert not young.ageing_fast
 
 
+def test_a_new_cell_that_gains_less_than_the_others_is_not_fading():
+    gains = [[93 + rise * week / 20 for week in range(20)] for rise in (1, 5, 5.1, 5.2, 4.9, 5, 5)]
+    assert flagged(gains, in_days=False) == []
+
+
 def test_modules_of_different_ages_are_compared_by_date():
     found = compared(FAST.health(Random(4)), first_days=[1000 + 40 * n for n in range(10)])
     assert [each.ageing_fast for each in found] == [True] + [False] * 9

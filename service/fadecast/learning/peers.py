@@ -17,6 +17,7 @@ Floats = NDArray[np.float64]
 Axis = Literal["age", "time"]
 
 LEAST_PEERS = 3
+_FEW_PEERS = 5
 LEAST_READINGS = 6
 YEAR = 365.25
 _MOST_POINTS = 256
@@ -34,8 +35,9 @@ class Rule:
     """A window stands out if the battery's excess over the peers' median pace passes all these."""
 
     sds: float = 5.0
-    """In standard deviations among the peers, or of its own noise if that is more. It is enough
-    that the excess has grown by as many since before the window."""
+    """In standard deviations among the peers, or of its own noise if that is more."""
+    or_grown: bool = True
+    """It is enough that the excess has grown by as many since before the window."""
     times: float = 1.0
     """As a multiple of the peers' pace."""
     points: float = 0.7
@@ -46,7 +48,9 @@ class Rule:
     """A battery that is marked stays so while it passes this share of the first three."""
 
 
-RULE = Rule()
+IN_DAYS = Rule()
+IN_CYCLES = Rule(or_grown=False, points=1.5)
+"""Cycled cells recover after each rest, and all of them quicken, each in its own time."""
 
 
 class Track(NamedTuple):
@@ -100,14 +104,15 @@ class _Lines:
     def at(self, x: Floats, rows: NDArray[np.intp]) -> Floats:
         """A row for each track, level beyond its ends."""
         within = np.clip(x, self.starts[rows, None], self.ends[rows, None])
-        return np.interp(within + self._shifts[rows, None], self._x, self._health)
+        return np.asarray(np.interp(within + self._shifts[rows, None], self._x, self._health))
 
 
 class Cohort:
     """Batteries that are each other's peers, all in days or all in cycles."""
 
-    def __init__(self, tracks: Sequence[Track], in_days: bool, rule: Rule = RULE) -> None:
-        self._tracks, self._in_days, self._rule = tracks, in_days, rule
+    def __init__(self, tracks: Sequence[Track], in_days: bool) -> None:
+        self._tracks, self._in_days = tracks, in_days
+        self._rule = IN_DAYS if in_days else IN_CYCLES
 
     def compare(self, index: int, marked: bool = False) -> Comparison:
         """Days are compared by date if they can be, and else by age, as cycles always are."""
@@ -157,13 +162,15 @@ class Cohort:
         excess, sd, window_pace = _excess(track.noise, health, theirs, weights, covers)
         lengths = ages[-1] - ages[firsts]
         pace = bar = np.maximum(window_pace, 0.0)
+        if not self._in_days:  # New cells may gain capacity, and to gain less is no fade.
+            excess = excess + window_pace - pace
         if self._in_days and (yearly := _yearly_pace(lines, rows, x)) is not None:
             pace = np.full_like(pace, yearly)
             bar = np.where(lengths < _SEASON_SHOWS_UNDER, np.maximum(bar, yearly), yearly)
         share = rule.to_stay if marked else 1.0
         fast = usable & (excess > share * np.maximum(rule.times * bar, rule.points / lengths))
         clear = excess > share * rule.sds * sd
-        if (fast & ~clear).any():  # Peers may differ for good, so its own past counts too.
+        if rule.or_grown and (fast & ~clear).any():
             early = _slope_weights(ages, np.zeros_like(firsts), np.maximum(firsts, 2))
             known = covers & _covers(lines, rows, np.full(len(firsts), x[0]), x[-1])
             gain, gain_sd, _ = _excess(track.noise, health, theirs, weights - early, known)
@@ -221,9 +228,12 @@ def _excess(
     """For each window: its pace over the peers' median, how far that may be chance, and theirs."""
     paces = -theirs @ weights
     usual = _median(paces, covers)
-    spread = _SD_PER_MAD * _median(np.abs(paces - usual), covers)
+    apart, peers = np.abs(paces - usual), covers.sum(axis=0)
+    spread = _SD_PER_MAD * _median(apart, covers)
+    # Among very few, two that happen to agree would make the spread nothing.
+    spread = np.where(peers < _FEW_PEERS, np.maximum(spread, (apart * covers).max(0) / 2), spread)
     sd = np.maximum(spread, noise * np.sqrt((weights**2).sum(axis=0)))
-    few = np.sqrt(1 + LEAST_PEERS / np.maximum(covers.sum(axis=0), 1))  # Their spread is a guess.
+    few = np.sqrt(1 + LEAST_PEERS / np.maximum(peers, 1))
     return -health @ weights - usual, sd * few, usual
 
 

@@ -24,7 +24,7 @@ def all_cohorts(database: Database) -> Iterator[Members]:
     """Call it within `reading`."""
     sql = f"SELECT group_name, name, forecast_revision, seen_at {_LISTED} ORDER BY group_name, name"
     for _, group in groupby(chain.from_iterable(database.stream(sql)), itemgetter(0)):
-        for rows in _parts(list(group)):
+        for rows in parts(list(group)):
             _, names, revisions, seen_at = zip(*rows, strict=True)
             yield Members(list(names), hash((names, revisions)), max(seen_at))
 
@@ -33,10 +33,10 @@ def cohort_of(database: Database, battery: str, group: str) -> list[str]:
     """With the battery itself."""
     rows = database.run(f"SELECT name {_LISTED} AND group_name = ?", group)
     names = sorted({battery, *(name for (name,) in rows)})
-    return next(list(part) for part in _parts(names) if battery in part)
+    return next(list(part) for part in parts(names) if battery in part)
 
 
-def _parts(items: Sequence[_Item]) -> Iterator[Sequence[_Item]]:
+def parts(items: Sequence[_Item]) -> Iterator[Sequence[_Item]]:
     """Of even sizes. Neighbours by name stay together."""
     count = -(-len(items) // MOST_MEMBERS)
     for part in range(count):

@@ -100,7 +100,8 @@ class Events:
         group: str | None = None,
     ) -> tuple[list[Event], int]:
         """Newest first, and their total. A group takes in the groups under it."""
-        asked = [(f"e.{key} = ?", [v]) for key, v in (("battery", battery), ("event", event)) if v]
+        exact = {"e.battery = ?": battery, "e.event = ?": event}
+        asked: list[tuple[str, list[object]]] = [(sql, [v]) for sql, v in exact.items() if v]
         if group and "\0" in group:  # Nothing stored holds a NUL, and PostgreSQL refuses one.
             return [], 0
         asked += [under(group)] if group else []

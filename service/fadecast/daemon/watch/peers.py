@@ -1,6 +1,6 @@
-"""Compares stored batteries with their peers, and words what it finds."""
+"""Compares batteries with their peers, and words what it finds."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
@@ -9,8 +9,11 @@ import numpy as np
 from fadecast.engine.intake.readings import SECONDS_A_DAY, Reading
 from fadecast.learning.peers import LEAST_PEERS, LEAST_READINGS, YEAR, Cohort, Comparison, Track
 from fadecast.messages import Forecast, Unit
+from fadecast.store.cohorts import parts
 from fadecast.store.records import Calendar
 from fadecast.store.store import Store
+
+History = tuple[Forecast, Sequence[Reading], Calendar | None]
 
 PACE_OVER: dict[Unit, tuple[float, str]] = {"day": (YEAR, "year"), "cycle": (100, "100 cycles")}
 """Paces are given in points of health lost over this much age."""
@@ -32,21 +35,26 @@ class Member(NamedTuple):
 
 
 class Peers:
-    """The listed batteries among some names, as their saved forecasts had them."""
+    """Batteries to compare with each other. `marked` are those that were found fast before."""
 
-    def __init__(self, store: Store, names: Sequence[str]) -> None:
-        self.members: dict[str, Member] = {}
-        for listed in store.forecasts.listed(names):
-            forecast = listed.forecast
-            readings = store.log.readings(listed.name, forecast.revision)
-            track = _track(readings, forecast, listed.calendar)
-            self.members[listed.name] = Member(forecast, track)
-        self.marked = store.events.ageing_fast(names)
+    def __init__(self, batteries: Iterable[History], marked: Collection[str] = ()) -> None:
+        self.members = {
+            forecast.battery: Member(forecast, _track(readings, forecast, calendar))
+            for forecast, readings, calendar in batteries
+        }
+        self.marked = marked
         self._places: dict[str, tuple[Cohort, int]] = {}
         for unit in PACE_OVER:
             tracks = dict(self.tracks(unit))
             cohort = Cohort(list(tracks.values()), in_days=unit == "day")
             self._places |= {name: (cohort, index) for index, name in enumerate(tracks)}
+
+    @classmethod
+    def stored(cls, store: Store, names: Sequence[str]) -> "Peers":
+        """As their saved forecasts had them. Call it within `reading`."""
+        saved = ((each.forecast, each.calendar) for each in store.forecasts.listed(names))
+        histories = ((f, store.log.readings(f.battery, f.revision), c) for f, c in saved)
+        return cls(histories, store.events.ageing_fast(names))
 
     def tracks(self, unit: Unit) -> Iterator[tuple[str, Track]]:
         for name, (forecast, track) in self.members.items():
@@ -93,11 +101,23 @@ class Peers:
         return f"{paces} They parted around {when}."
 
 
+def ageing_fast_among(group: Sequence[History]) -> dict[str, str]:
+    """Those of one group that age fast, each with the reason, without a store."""
+    reasons = {}
+    for part in parts(sorted(group, key=lambda each: each[0].battery)):
+        peers = Peers(part)
+        found = {name: peers.compare(name) for name in peers.members}
+        reasons |= {name: peers.reason(name, f) for name, f in found.items() if f.ageing_fast}
+    return reasons
+
+
 def _points(pace: float) -> str:
     return f"{max(pace, 0.0):.{1 if pace >= 1 else 2}f}"
 
 
-def _track(readings: list[Reading], forecast: Forecast, calendar: Calendar | None) -> Track | None:
+def _track(
+    readings: Sequence[Reading], forecast: Forecast, calendar: Calendar | None
+) -> Track | None:
     """The forecast gives the rating and the first day, so that health and age agree with it."""
     if len(readings) < LEAST_READINGS:
         return None

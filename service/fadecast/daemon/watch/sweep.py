@@ -100,7 +100,7 @@ class Sweep:
 
     def _compare(self, names: list[str]) -> None:
         with self._context.readers.borrow() as store, store.database.reading():
-            peers = Peers(store, names)
+            peers = Peers.stored(store, names)
         for name, member in peers.members.items():
             found = peers.compare(name)
             if found.ageing_fast != (name in peers.marked):

@@ -59,7 +59,7 @@ def get_peers(
     settings = daemon.settings_of(id)
     unit, group = settings.unit or "cycle", settings.group
     with daemon.context.readers.borrow() as store, store.database.reading():
-        peers = Peers(store, cohort_of(store.database, id, group) if group else [])
+        peers = Peers.stored(store, cohort_of(store.database, id, group) if group else [])
     found = peers.compare(id)
     answer = AmongPeers(
         peers=found.peers,
