@@ -15,7 +15,7 @@ from random import Random
 
 import numpy as np
 
-from benchmarks.families import data_argument, read_families, read_field
+from benchmarks.families import data_argument, read_families
 from benchmarks.markdown import print_table
 from fadecast.engine.life import running_median
 from fadecast.learning.peers import YEAR, Cohort, Comparison, Track
@@ -95,9 +95,9 @@ def cells(data: Path) -> Iterator[Sequence[str]]:
         yield [family, *map(str, counts)]
     shares = (f"{each} ({each / totals[1]:.1%})" for each in totals[2:])
     yield ["All", *map(str, totals[:2]), *shares]
-    field = read_field(data)
     for family in ("cars", "home"):
-        fleet = [(cell.ages, 100 * cell.health) for cell in field[family]]
+        files = sorted((data / "field" / family).glob("*.csv"))
+        fleet = [np.loadtxt(each, delimiter=",", skiprows=1, unpack=True) for each in files]
         yield [f"{family}, whole records", "1", *map(str, _marked(fleet, in_days=True))]
 
 

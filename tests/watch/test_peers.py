@@ -90,10 +90,13 @@ def test_modules_of_different_ages_are_compared_by_date():
     assert found[0].since == pytest.approx(1540, abs=90)
 
 
-def test_without_dates_they_are_compared_by_age():
-    for in_days in (True, False):
-        first = compared(FAST.health(Random(4)), in_days=in_days, dated=False)[0]
-        assert (first.axis, first.peers, first.ageing_fast) == ("age", 9, True)
+@pytest.mark.parametrize(
+    ("in_days", "dated", "season"), [(True, False, 1), (False, True, 1), (False, False, 0)]
+)
+def test_cycles_and_days_without_dates_are_compared_by_age(in_days, dated, season):
+    health = replace(FAST, season=season).health(Random(4))
+    first = compared(health, in_days=in_days, dated=dated)[0]
+    assert (first.axis, first.peers, first.ageing_fast) == ("age", 9, True)
 
 
 def test_too_few_peers_give_no_figures():

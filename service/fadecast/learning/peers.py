@@ -27,7 +27,7 @@ _SHARES = np.array([1.0, 0.75, 0.55, 0.4, 0.3, 0.2, 0.125])
 """The windows, as shares of the record. For a battery in days that is its last two years."""
 _USUAL_SHARE = 0.55  # the window that is reported when none stands out
 _SLACK = 0.1  # of a window: how much of it a peer's record may lack
-_SEASON_SHOWS_UNDER = 0.7 * YEAR
+_SEASON_SHOWS_UNDER = 0.7  # years
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,12 @@ class Track(NamedTuple):
             ages, health = (np.add.reduceat(each, starts) / counts for each in (ages, health))
             days = None if days is None else np.add.reduceat(days, starts) / counts
         return cls(ages, health, days, _noise(health))
+
+    def last_year(self) -> float | None:
+        """By how much its age grew in the last year, if its dates reach back so far."""
+        if self.days is None or self.days[-1] - self.days[0] < YEAR:
+            return None
+        return float(self.ages[-1] - np.interp(self.days[-1] - YEAR, self.days, self.ages))
 
     def along(self, axis: Axis) -> Floats | None:
         return self.ages if axis == "age" else self.days
@@ -162,11 +168,12 @@ class Cohort:
         excess, sd, window_pace = _excess(track.noise, health, theirs, weights, covers)
         lengths = ages[-1] - ages[firsts]
         pace = bar = np.maximum(window_pace, 0.0)
-        if not self._in_days:  # New cells may gain capacity, and to gain less is no fade.
-            excess = excess + window_pace - pace
-        if self._in_days and (yearly := _yearly_pace(lines, rows, x)) is not None:
+        year = YEAR if self._in_days else track.last_year()
+        if year and (yearly := _yearly_pace(lines, rows, x[-1], year)) is not None:
             pace = np.full_like(pace, yearly)
-            bar = np.where(lengths < _SEASON_SHOWS_UNDER, np.maximum(bar, yearly), yearly)
+            bar = np.where(lengths < _SEASON_SHOWS_UNDER * year, np.maximum(bar, yearly), yearly)
+        elif not self._in_days:  # New cells may gain capacity, and to gain less is no fade.
+            excess = excess + window_pace - pace
         share = rule.to_stay if marked else 1.0
         fast = usable & (excess > share * np.maximum(rule.times * bar, rule.points / lengths))
         clear = excess > share * rule.sds * sd
@@ -268,14 +275,14 @@ def _median(values: Floats, counted: NDArray[np.bool_]) -> Floats:
     return np.where(count > 0, middle, 0.0)
 
 
-def _yearly_pace(lines: _Lines, rows: NDArray[np.intp], x: Floats) -> float | None:
+def _yearly_pace(lines: _Lines, rows: NDArray[np.intp], end: float, year: float) -> float | None:
     """The peers' last weeks against the same weeks a year before, which no season can tilt."""
-    weeks = x[-1] - np.arange(8) * 7.0
-    rows = rows[(lines.starts[rows] <= weeks[3] - YEAR) & (lines.ends[rows] >= weeks[3])]
+    weeks = end - np.arange(8) * year / 52
+    rows = rows[(lines.starts[rows] <= weeks[3] - year) & (lines.ends[rows] >= weeks[3])]
     if len(rows) < LEAST_PEERS:
         return None
-    lost = (lines.at(weeks - YEAR, rows) - lines.at(weeks, rows)).mean(axis=1)
-    return max(_middle(lost) / YEAR, 0.0)
+    lost = (lines.at(weeks - year, rows) - lines.at(weeks, rows)).mean(axis=1)
+    return max(_middle(lost) / year, 0.0)
 
 
 def _parting(ages: Floats, gap: Floats) -> float:
