@@ -1,0 +1,132 @@
+// A group's plan: how many to replace in each period and at what cost, and then which and when.
+
+import { get, queryOf, urlOf } from "../api.js";
+import { replacementsChart } from "../charts/replacements.js";
+import { h } from "../dom.js";
+import { batteryLink, choice, download, field, figure, groupLink, note, pager, panel, walkRows } from "../parts.js";
+import { NOTHING, amount, chance, count, date, number, percent, range } from "../words.js";
+import { heading } from "./marks.js";
+import { BY_ARRIVAL, dateOf } from "./timing.js";
+
+const PAGE_SIZE = 20;
+const PERIODS = { month: 18, quarter: 12, year: 6 };
+const PACE = { type: "number", step: "any", min: 0.001, max: 1000, placeholder: "as now" };
+const STATES = {
+  ended: ["Ended", "end_of_life"],
+  overdue: ["Overdue", "warning"],
+  beyond_horizon: ["Far off"],
+  undated: ["No date"],
+};
+
+const batteries = (total) => count(total, "battery", "batteries");
+const expected = (value) => (value > 0 && value < 0.05 ? "under 0.1" : amount(value));
+const estimate = (value) => value.toLocaleString(undefined, { maximumSignificantDigits: 3 });
+const between = ({ p05, p95 }, format) => (p05 === p95 ? format(p05) : `${format(p05)} – ${format(p95)}`);
+
+export const reportLink = (query) =>
+  h("a", { class: "button", href: urlOf(`report.html${queryOf(query)}`), target: "_blank" }, "Report");
+
+export function planPanels(app, name) {
+  const path = `groups/${encodeURIComponent(name)}/plan`;
+  let question = { period: "quarter" };
+  let offset = 0;
+  let plan;
+
+  async function load() {
+    const [asked, from] = [question, offset];
+    const answer = await get(path, { ...asked, periods: PERIODS[asked.period], offset: from, limit: PAGE_SIZE });
+    if (asked === question && from === offset) plan = { ...answer, asked };
+  }
+
+  function change({ target }) {
+    target.ariaInvalid = target.reportValidity() ? null : "true";
+    question = { ...question, [target.name]: target.ariaInvalid ? null : target.value };
+    turnTo(0);
+  }
+
+  function turnTo(to) {
+    offset = to;
+    app.refresh();
+  }
+
+  function view(hasCycles) {
+    const { period, cycles_per_day } = plan.asked;
+    return [
+      panel(`Replacements expected per ${period}`, null,
+        h("div", { class: "plan-question", onchange: change },
+          choice("Count by", { name: "period" }, Object.keys(PERIODS).map((each) => [each, each]), question.period),
+          hasCycles && field("If cycles a day were", { name: "cycles_per_day", ...PACE })),
+        advice(plan),
+        plan.undated < plan.total && [sums(plan), replacementsChart(plan.periods), periodsTable(plan)]),
+      panel("Which, and when", download(`${path}.csv${queryOf({ period, cycles_per_day })}`),
+        itemsTable(plan, name), pager(offset, PAGE_SIZE, plan.total, turnTo)),
+    ];
+  }
+
+  return { load, view, question: () => question, isByArrival: () => plan.dated_by_arrival > 0 };
+}
+
+function advice({ total, undated, unpriced }) {
+  const lines = [
+    undated > 0 && `Left out of the dates, for want of a pace of use: ${batteries(undated)}. `
+      + "Give the cycles a day above, or send readings with a time.",
+    unpriced === total && "To see the spend, give the cost of a replacement in this group's Settings.",
+    unpriced > 0 && unpriced < total && `Left out of the spend, for want of a cost: ${batteries(unpriced)}.`,
+  ].filter(Boolean);
+  return lines.length > 0 && h("ul", { class: "advice" }, lines.map((line) => h("li", {}, line)));
+}
+
+function sums({ next_year, in_all, periods }) {
+  const pair = (label, { spend, ...need }) => [
+    figure(label, expected(need.expected), `Range: ${between(need, number)}, with those due already`),
+    spend && figure("Their cost", estimate(spend.expected), `Range: ${between(spend, estimate)}`),
+  ];
+  return h("dl", { class: "figures" }, pair("Within a year", next_year), pair(`To the end of ${periods.at(-1).period}`, in_all));
+}
+
+function periodsTable({ overdue, periods }) {
+  const cell = (value, detail) => h("td", { class: "numeric" }, value, note(detail));
+  const row = (label, need) => h("tr", {},
+    h("th", { scope: "row" }, label),
+    cell(expected(need.expected)),
+    cell(between(need, number)),
+    need.spend && [cell(estimate(need.spend.expected)), cell(between(need.spend, estimate))]);
+  return [
+    note("A bar is the expected number, and its shade the 90% range. Each battery is replaced once. "
+      + "The ranges allow for batteries that beat or miss their forecasts together, and do not add up."),
+    h("details", { class: "periods" },
+      h("summary", {}, overdue.spend ? "The count and the spend for each period" : "The count for each period"),
+      h("table", { "aria-label": "Periods" },
+        h("thead", {}, h("tr", {}, heading("When"),
+          ["Batteries", "Range", ...(overdue.spend ? ["Spend", "Its range"] : [])].map((label) => heading(label, "numeric")))),
+        h("tbody", {},
+          row("Due already", overdue),
+          periods.map((each, index) => row(index ? each.period : `Rest of ${each.period}`, each))))),
+  ];
+}
+
+function itemsTable({ items, total, unpriced }, name) {
+  const priced = unpriced < total;
+  const insured = items.some((each) => each.p_warranty_claim != null);
+  return h("table", { class: "due", "aria-label": "Replacements" },
+    items.some((each) => each.dated_by_arrival) && h("caption", { class: "note" }, BY_ARRIVAL),
+    h("thead", {}, h("tr", {},
+      heading("Battery"), heading("Due"), heading("Health", "numeric medium"),
+      insured && heading("Warranty claim", "numeric medium"), priced && heading("Cost", "numeric"))),
+    h("tbody", { onkeydown: walkRows }, items.map((item) =>
+      h("tr", { "data-key": item.battery },
+        h("th", { scope: "row" }, batteryLink(item.battery), note(item.group !== name && groupLink(item.group))),
+        h("td", {}, due(item)),
+        h("td", { class: "numeric medium" }, percent(item.soh_percent)),
+        insured && h("td", { class: "numeric medium" }, item.p_warranty_claim == null ? NOTHING : chance(item.p_warranty_claim)),
+        priced && h("td", { class: "numeric" }, item.cost == null ? NOTHING : number(item.cost, 2))))));
+}
+
+function due(item) {
+  const [label, status] = STATES[item.state] ?? [];
+  return [
+    label && [h("span", { class: "badge", "data-status": status }, label), " "],
+    item.due.p50 && dateOf(item.due.p50, item),
+    item.state !== "ended" && item.due.p05 && note(range(item.due, date)),
+  ];
+}
