@@ -59,7 +59,7 @@ export function planPanels(app, name) {
         advice(plan),
         plan.undated < plan.total && [sums(plan), replacementsChart(plan.periods), periodsTable(plan)]),
       panel("Which, and when", download(`${path}.csv${queryOf({ period, cycles_per_day })}`),
-        itemsTable(plan, name), pager(offset, PAGE_SIZE, plan.total, turnTo)),
+        plan.dated_by_arrival > 0 && note(BY_ARRIVAL), itemsTable(plan, name), pager(offset, PAGE_SIZE, plan.total, turnTo)),
     ];
   }
 
@@ -78,24 +78,23 @@ function advice({ total, undated, unpriced }) {
 
 function sums({ next_year, in_all, periods }) {
   const pair = (label, { spend, ...need }) => [
-    figure(label, expected(need.expected), `Range: ${between(need, number)}, with those due already`),
+    figure(label, expected(need.expected), `Range: ${between(need, number)}`),
     spend && figure("Their cost", estimate(spend.expected), `Range: ${between(spend, estimate)}`),
   ];
   return h("dl", { class: "figures" }, pair("Within a year", next_year), pair(`To the end of ${periods.at(-1).period}`, in_all));
 }
 
 function periodsTable({ overdue, periods }) {
-  const cell = (value, detail) => h("td", { class: "numeric" }, value, note(detail));
+  const cell = (value) => h("td", { class: "numeric" }, value);
   const row = (label, need) => h("tr", {},
     h("th", { scope: "row" }, label),
     cell(expected(need.expected)),
     cell(between(need, number)),
     need.spend && [cell(estimate(need.spend.expected)), cell(between(need.spend, estimate))]);
   return [
-    note("A bar is the expected number, and its shade the 90% range. Each battery is replaced once. "
-      + "The ranges allow for batteries that beat or miss their forecasts together, and do not add up."),
-    h("details", { class: "periods" },
-      h("summary", {}, overdue.spend ? "The count and the spend for each period" : "The count for each period"),
+    note("The totals above include those due already. A bar is the expected number, and its shade the 90% range. "
+      + "Each battery is replaced once. The ranges allow for batteries that beat or miss their forecasts together, and do not add up."),
+    h("div", { class: "periods" },
       h("table", { "aria-label": "Periods" },
         h("thead", {}, h("tr", {}, heading("When"),
           ["Batteries", "Range", ...(overdue.spend ? ["Spend", "Its range"] : [])].map((label) => heading(label, "numeric")))),
@@ -109,7 +108,6 @@ function itemsTable({ items, total, unpriced }, name) {
   const priced = unpriced < total;
   const insured = items.some((each) => each.p_warranty_claim != null);
   return h("table", { class: "due", "aria-label": "Replacements" },
-    items.some((each) => each.dated_by_arrival) && h("caption", { class: "note" }, BY_ARRIVAL),
     h("thead", {}, h("tr", {},
       heading("Battery"), heading("Due"), heading("Health", "numeric medium"),
       insured && heading("Warranty claim", "numeric medium"), priced && heading("Cost", "numeric"))),
