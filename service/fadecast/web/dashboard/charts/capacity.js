@@ -3,6 +3,7 @@
 import { h, svg } from "../dom.js";
 import { SET_ASIDE, capacityOf, date, likely, number, percent } from "../words.js";
 import { chart, dots, frameOf, marks, rule, scale, text, through, xAxis, yAxis } from "./frame.js";
+import { warrantyCorner } from "./warranty.js";
 
 const LEGEND = { reading: "Reading", whisker: "± one standard deviation", outlier: "Set aside", median: "Median", inner: "50% range", outer: "90% range" };
 const STEPS = { ArrowLeft: -1, ArrowRight: 1, PageUp: 25, PageDown: -25, Home: -Infinity, End: Infinity };
@@ -55,10 +56,10 @@ export function capacityChart(app, choose) {
     };
   }
 
-  /** `supposed` is a second curve, under a what-if. */
-  function view(forecast, readings, curve, supposed) {
+  /** `supposed` is a second curve, under a what-if. `warranty` are its terms. */
+  function view(forecast, readings, curve, supposed, warranty) {
     const frame = frameOf("capacity", innerWidth < 640 ? 260 : 340);
-    const [low, high] = healthRange(readings, curve, zoomed);
+    const [low, high] = healthRange(readings, curve, zoomed, warranty);
     const first = readings[0]?.age ?? 0;
     const last = zoomed ? forecast.age + Math.max(0.1 * (forecast.age - first), 1) : Math.max(curve.age.at(-1), supposed?.age.at(-1) ?? 0);
     const x = scale(first, last, frame.left + 6, frame.right);
@@ -71,6 +72,7 @@ export function capacityChart(app, choose) {
     return chart(frame, { "aria-label": label, ...controls(readings, spots) },
       yAxis(frame, y, (value) => `${number(value, 1)}%`),
       xAxis(frame, x, (value) => number(value, 2), `Age in ${forecast.unit}s`),
+      warranty && warrantyCorner(warranty, forecast.unit, frame, x, y),
       fan(frame, curve, x, y),
       supposed && svg("g", { class: "supposed", "data-key": "supposed" }, fan(frame, supposed, x, y)),
       frame.top <= limit && limit <= frame.bottom && svg("g", { "data-key": "threshold" },
@@ -98,8 +100,9 @@ export function capacityChart(app, choose) {
   return { view, legend, zoomButton };
 }
 
-function healthRange(readings, curve, zoomed) {
-  const levels = [curve.soh_percent.p50[0], zoomed ? curve.soh_percent.p50[0] : curve.eol_percent];
+function healthRange(readings, curve, zoomed, warranty) {
+  const limits = [curve.eol_percent, warranty?.promise_percent ?? curve.eol_percent];
+  const levels = [curve.soh_percent.p50[0], ...(zoomed ? [] : limits)];
   let [low, high] = [Math.min(...levels), Math.max(...levels)];
   for (const { soh_percent, outlier } of readings) {
     if (!outlier) [low, high] = [Math.min(low, soh_percent), Math.max(high, soh_percent)];

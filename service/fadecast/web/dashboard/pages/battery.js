@@ -13,6 +13,7 @@ import { riskPanel } from "./risk.js";
 import { editSettings } from "./settings.js";
 import { seasonsPanel, signalsPanel } from "./signals.js";
 import { BY_ARRIVAL, dateOf, ending, hasEnded, lifeLeft, start } from "./timing.js";
+import { warrantyLine } from "./warranty.js";
 
 // A range is wide while the longest likely life is this many times the shortest.
 const WIDE = 3;
@@ -23,6 +24,7 @@ export function batteryPage(app, id) {
   const risk = riskPanel(app, path);
   const capacity = capacityChart(app, readings.reveal);
   const signals = signalsPanel(app);
+  const warranty = warrantyLine(path);
   const peers = peersPanel(path);
   const events = eventsPanel({ battery: id });
   let forecast, settings, history, plotted, fault, curve, earlier;
@@ -34,7 +36,8 @@ export function batteryPage(app, id) {
       return;
     }
     const latest = await get(path);
-    const [devices] = await Promise.all([get("devices", { battery: id }), peers.load(latest, kept), events.load()]);
+    const [devices] = await Promise.all(
+      [get("devices", { battery: id }), peers.load(latest, kept), events.load(), warranty.load(latest, kept)]);
     if (JSON.stringify(latest) !== JSON.stringify(forecast)) {
       [history, curve, earlier] = await Promise.all(
         ["measurements", "curve", "forecasts"].map((part) => get(`${path}/${part}`)));
@@ -65,9 +68,10 @@ export function batteryPage(app, id) {
     advice(forecast, settings, fault, peers.advice()),
     figures(forecast, settings, curve),
     settings.dated_by_arrival && h("p", { class: "note footnote", "data-key": "arrival" }, BY_ARRIVAL),
+    warranty.view(),
     !settings.retired_from && invitation(forecast, settings, edit),
     panel("Health and forecast", capacity.zoomButton(),
-      capacity.view(forecast, plotted, curve, risk.whatIf()),
+      capacity.view(forecast, plotted, curve, risk.whatIf(), warranty.terms()),
       capacity.legend(plotted, risk.whatIf()),
       unplotted(history.items.length - plotted.length)),
     h("div", { class: "pair" },

@@ -3,6 +3,7 @@ import { h } from "../dom.js";
 import { download, fleetAddress, importLink, pager, searchBox } from "../parts.js";
 import { STATUSES, number, span } from "../words.js";
 import { devicesPanel } from "./devices.js";
+import { reportLink } from "./plan.js";
 import { batteryTable } from "./rows.js";
 import { welcome } from "./welcome.js";
 
@@ -66,7 +67,7 @@ export function fleetPage(app, filters) {
         h("option", { value: "" }, "All groups"),
         [...names].sort().map((name) =>
           h("option", { value: name, selected: name === chosen, "data-key": name }, name))),
-      h("div", { class: "buttons" }, importLink(), download(`batteries.csv${queryOf({ ...filters, offset: null })}`)));
+      h("div", { class: "buttons" }, importLink(), reportLink({ group: chosen }), download(`batteries.csv${queryOf({ ...filters, offset: null })}`)));
   }
 
   function view() {

@@ -3,7 +3,7 @@
 import { lifeBar } from "../charts/bars.js";
 import { h } from "../dom.js";
 import { badge, batteryLink, groupLink, note, tag, walkRows } from "../parts.js";
-import { FLAGS, ago, likely, moment, percent, range } from "../words.js";
+import { FLAGS, NOTHING, ago, chance, likely, moment, percent, range } from "../words.js";
 import { fastTag } from "./peers.js";
 import { BY_ARRIVAL, dateOf, ending, hasEnded, isOld, lifeLeft, start } from "./timing.js";
 
@@ -16,6 +16,7 @@ const COLUMNS = [
   ["End of life", "medium"],
   ["Last heard", "medium", "last_seen"],
 ];
+const CLAIM = ["Warranty claim", "numeric medium", "p_warranty_claim"];
 
 /** With `sorting` ({ sort, order, change }), the headings sort the table. */
 export function batteryTable({ items, details }, { sorting, inOneGroup }) {
@@ -23,19 +24,20 @@ export function batteryTable({ items, details }, { sorting, inOneGroup }) {
     if (!sorting || !sort) return h("th", { scope: "col", class: kind }, label);
     const chosen = (sorting.sort ?? "urgency") === sort;
     const descending = sorting.order === "desc";
-    const onclick = () => sorting.change({ sort, order: chosen && !descending ? "desc" : null });
+    const onclick = () => sorting.change({ sort, order: (chosen ? !descending : sort === CLAIM[2]) ? "desc" : null });
     return h("th", { scope: "col", class: kind, "aria-sort": chosen && (descending ? "descending" : "ascending") },
       h("button", { onclick }, label));
   }
+  const insured = sorting?.sort === CLAIM[2] || items.some((each) => each.p_warranty_claim != null);
   return h("table", { class: "fleet", "aria-label": "Batteries" },
     h("caption", { class: "note" },
       "Remaining life counts from a battery's last reading, and nine in ten lives should end within the range. ",
       Object.values(details).some((each) => each.dated_by_arrival) && BY_ARRIVAL),
-    h("thead", {}, h("tr", {}, COLUMNS.map(heading))),
-    h("tbody", { onkeydown: walkRows }, items.map((forecast) => row(forecast, details[forecast.battery], inOneGroup))));
+    h("thead", {}, h("tr", {}, COLUMNS.map(heading), insured && heading(CLAIM))),
+    h("tbody", { onkeydown: walkRows }, items.map((forecast) => row(forecast, details[forecast.battery], inOneGroup, insured))));
 }
 
-function row(forecast, details, inOneGroup) {
+function row(forecast, details, inOneGroup, insured) {
   const { battery, status, flags } = forecast;
   const { group, last_seen, stale, ageing_fast } = details;
   return h("tr", { "data-key": battery, "data-status": status },
@@ -49,7 +51,8 @@ function row(forecast, details, inOneGroup) {
     h("td", { class: "numeric" }, h("span", { class: "lead" }, lifeLeft(forecast, details)), lifeNotes(forecast, details)),
     h("td", { class: "wide" }, lifeBar(forecast)),
     h("td", { class: "medium" }, hasEnded(forecast) ? ending(forecast, details) : dateOf(details.eol_time?.p50, details)),
-    h("td", { class: "medium quiet", title: moment(last_seen) }, ago(last_seen)));
+    h("td", { class: "medium quiet", title: moment(last_seen) }, ago(last_seen)),
+    insured && h("td", { class: CLAIM[1] }, forecast.p_warranty_claim == null ? NOTHING : chance(forecast.p_warranty_claim)));
 }
 
 function lifeNotes(forecast, dates) {
