@@ -62,13 +62,13 @@ export function groupsPage(app) {
             heading("Group"),
             ["Batteries", "End of life", "Warning"].map((label) => heading(label, "numeric")),
             heading("By status", "medium"),
-            heading("For all members", "numeric"))),
+            heading("For all members", "numeric medium"))),
           h("tbody", { onkeydown: walkRows }, listing.items.map(({ group, batteries, statuses }) =>
             h("tr", { "data-key": group },
               nameOf(group),
               [batteries, statuses.end_of_life, statuses.warning].map(cell),
               h("td", { class: "medium" }, statusBar(statuses, batteries)),
-              h("td", { class: "numeric" }, groupSettingsButton(app, group, { class: "plain", "aria-label": `Settings of ${group}` })))))),
+              h("td", { class: "numeric medium" }, groupSettingsButton(app, group, { class: "plain", "aria-label": `Settings of ${group}` })))))),
         pager(offset, PAGE_SIZE, listing.total, turnTo)),
     ];
   }
