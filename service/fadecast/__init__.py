@@ -7,11 +7,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from fadecast.outlook.forecaster import Forecaster
     from fadecast.engine.profile import Profile
     from fadecast.errors import FadecastError
     from fadecast.messages import Forecast, Measurement
     from fadecast.mqtt.client import subscribe
+    from fadecast.outlook.forecaster import Forecaster
 
 __all__ = ["FadecastError", "Forecast", "Forecaster", "Measurement", "Profile", "subscribe"]
 

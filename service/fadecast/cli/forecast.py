@@ -85,7 +85,7 @@ def command(
     plotted: list[Forecaster] = []
     for recording in recordings:
         forecaster = Forecaster(loaded, recording.battery)
-        for forecast in _forecasts(forecaster, recording, settings, every):
+        for forecast in forecasts_of(forecaster, recording, settings, every):
             if not headed:
                 print(layout.heading())
                 headed = True
@@ -142,7 +142,7 @@ def _print_what_if(
     return life is not None
 
 
-def _forecasts(
+def forecasts_of(
     forecaster: "Forecaster", recording: "Recording", settings: dict[str, Any], every: bool
 ) -> "Iterator[Forecast]":
     """Passes over a measurement that the daemon would reject, unless most are like that."""
@@ -174,3 +174,6 @@ def _draw(forecasters: "list[Forecaster]", batteries: int, path: Path) -> None:
     options.write_output(path, draw_forecasts(forecasters, path.suffix[1:].lower()))
     if batteries > len(forecasters):
         log.warning("drew the first %d batteries; choose others with --battery", len(forecasters))
+
+
+_forecasts = forecasts_of

@@ -78,8 +78,9 @@ class Forecaster(forecaster.Forecaster):
     ) -> Curve:
         """Percentiles of health and capacity, at ages from now on."""
         what_if = WhatIf(temperature_c, soc_percent, now_temperature_c, now_soc_percent)
-        battery = self._started()
-        return curve.curve(battery, risk.pace_for(battery, self._history, _question(what_if)))
+        battery, what_if = self._started(), _question(what_if).what_if
+        pace = risk.pace_for(battery, self._history, what_if) if what_if.asked else None
+        return curve.curve(battery, pace)
 
     def _started(self) -> Battery:
         self._current().remaining()  # It refuses a battery without readings.

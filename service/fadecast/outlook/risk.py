@@ -27,15 +27,13 @@ class Question(NamedTuple):
     what_if: WhatIf = WhatIf()
 
 
-def pace_for(battery: Battery, history: History, question: Question) -> Pace | None:
-    """None unless another temperature or state of charge is asked."""
-    question.what_if.check()
-    if not question.what_if.asked:
-        return None
+def pace_for(
+    battery: Battery, history: History, what_if: WhatIf, cycles_per_day: float | None = None
+) -> Pace:
     usage = usage_of(battery, history())
-    if question.cycles_per_day is not None:
-        usage = usage._replace(cycles_per_day=question.cycles_per_day)
-    return pace_of(question.what_if, usage)
+    if cycles_per_day is not None:
+        usage = usage._replace(cycles_per_day=cycles_per_day)
+    return pace_of(what_if, usage)
 
 
 def life(battery: Battery, history: History, what_if: WhatIf) -> Life:
@@ -95,7 +93,8 @@ def _life(
     battery: Battery, history: History, question: Question, calendar: Calendar | None
 ) -> tuple[Life, Remaining]:
     as_now = battery.remaining(question.eol_percent)
-    pace = pace_for(battery, history, question)
+    what_if = question.what_if
+    pace = pace_for(battery, history, what_if, question.cycles_per_day) if what_if.asked else None
     remaining = pace.applied_to(as_now) if pace else as_now
 
     def left(share: float) -> float | None:
@@ -111,7 +110,7 @@ def _life(
     if pace:
         found.pace, found.gain = pace.summary(), pace.gain_over(as_now)
         found.now = KeptNow.model_validate(pace.usage._asdict())
-        found.summary = summary_of(question.what_if, pace, as_now, battery.settings.unit)
+        found.summary = summary_of(what_if, pace, as_now, battery.settings.unit)
     return found, remaining
 
 

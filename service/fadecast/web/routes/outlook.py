@@ -38,8 +38,9 @@ def get_curve(
 ) -> Curve:
     """The forecast of capacity, as percentiles at ages from now on."""
     what_if = WhatIf(temperature_c, soc_percent, now_temperature_c, now_soc_percent)
-    question, battery = Question(cycles_per_day=cycles_per_day, what_if=what_if), daemon.battery(id)
-    return curve(battery, pace_for(battery, partial(daemon.history, id), question))
+    battery, history = daemon.battery(id), partial(daemon.history, id)
+    pace = pace_for(battery, history, what_if, cycles_per_day) if what_if.asked else None
+    return curve(battery, pace)
 
 
 @router.get("/{id}/risk", dependencies=ONLY_KNOWN_PARAMETERS)

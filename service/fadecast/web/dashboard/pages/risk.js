@@ -24,8 +24,8 @@ export function riskPanel(app, path) {
   let touched = false;
   let round = 0;
 
-  async function askAgain(forecast) {
-    if (!touched && !question && forecast?.eol_time) {
+  async function askAgain(_forecast, settings) {
+    if (!touched && !question && settings?.eol_time) {
       suggested = new Date(Date.now() + YEAR_MS).toISOString().slice(0, 10);
       question = { by: suggested };
     }
@@ -89,11 +89,14 @@ export function riskPanel(app, path) {
         field(LABELS.by, { name: "by", type: "date", value: suggested }),
         numberField("within", null, withinLabel(unit)),
         numberField("eol_percent", curve.eol_percent),
-        unit === "cycle" ? numberField("cycles_per_day", "as now") : h("span", {}),
-        numberField("temperature_c", "as now"),
-        numberField("soc_percent", "as now"),
-        numberField("now_temperature_c", "from its readings"),
-        numberField("now_soc_percent", "from its readings"),
+        unit === "cycle" && numberField("cycles_per_day", "as now"),
+        h("details", { class: "keeping" },
+          h("summary", {}, "Keep it cooler or less full"),
+          h("div", { class: "question" },
+            numberField("temperature_c", "as now"),
+            numberField("soc_percent", "as now"),
+            numberField("now_temperature_c", "as read"),
+            numberField("now_soc_percent", "as read"))),
         h("button", { class: "primary" }, "Work out"),
         h("output", {}, outcome(unit))));
 
