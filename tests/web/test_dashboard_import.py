@@ -83,6 +83,14 @@ def test_an_import_into_a_history_is_confirmed_even_if_that_came_after_the_previ
     assert site.read("batteries/held")["measurements"] == 14
 
 
+def test_a_setting_that_looks_like_a_slip_is_questioned_first(site, visit):
+    page = opened(visit, site, "slip.csv", table("slipped"))
+    page.get_by_label("Maker's life").fill("8")
+    page.get_by_role("button", name="Import 1 battery").click()
+    expect(page.get_by_role("dialog")).to_contain_text("slipped: A life of 8 cycles is very short")
+    assert stored(site, "slipped") == []
+
+
 def test_blank_batteries_are_named_and_repeats_are_not_counted(site, visit):
     page = opened(visit, site, "gaps.csv", table("full") + "hollow,1,\nhollow,2,\n")
     expect(page.locator(".advice")).to_contain_text("hollow")

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from tests.web.browser import browser, expect, visit
+from tests.web.browser import assert_fits_and_passes_axe, browser, expect, visit
 from tests.web.site import aged, daily
 
 __all__ = ["browser", "visit"]
@@ -47,6 +47,31 @@ def test_a_refusal_names_and_marks_the_field_as_the_form_does(site, visit):
     expect(form.get_by_role("alert")).to_contain_text("“End of life, % of the rating”")
     expect(form.get_by_label("End of life, %")).to_have_attribute("aria-invalid", "true")
     assert not FOR_PROGRAMS.search(form.inner_text())
+
+
+def test_every_new_setting_is_saved_and_those_of_a_sender_or_a_group_say_so(site, visit):
+    site.add("van", [each | {"eol_percent": 75, "group": "depot"} for each in aged(100)])
+    site.patch("groups/depot", json={"cost": 4500}).raise_for_status()
+    form = settings_form(visit, site, "van", viewport={"width": 320, "height": 700})
+    hinted = form.locator(".fields > div", has_text="may undo a change").locator("input")
+    assert [each.get_attribute("name") for each in hinted.all()] == ["group", "eol_percent"]
+    expect(form).to_contain_text("From its group: 4500")
+    form.get_by_label("Used in").select_option(label="A vehicle")
+    typed = {
+        "Maker's life": ("rated_life", 1500),
+        "Health left by then": ("rated_life_percent", 70),
+        "Warranty, years": ("warranty_years", 8),
+        "Health promised": ("warranty_percent", 72),
+        "Cycles covered": ("warranty_cycles", 1000),
+    }
+    for label, (_, value) in typed.items():
+        form.get_by_label(label).fill(str(value))
+    form.get_by_label("In service since").fill("2024-02-29")
+    assert_fits_and_passes_axe(form.page)
+    form.get_by_role("button", name="Save").click()
+    expect(form).to_have_count(0)
+    wanted = dict(typed.values()) | {"kind": "vehicle", "in_service": "2024-02-29T00:00:00Z"}
+    assert (wanted | {"inherited": ["cost"]}).items() <= site.read("batteries/van/settings").items()
 
 
 @pytest.fixture(scope="module")

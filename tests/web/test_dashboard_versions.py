@@ -9,6 +9,8 @@ from fadecast.daemon.learning import learner
 from fadecast.daemon.learning.records import Outcome, Report, Summary
 from fadecast.learning.live.candidate import Backtest, Decision
 from fadecast.learning.live.track_record import Marks
+from fadecast.store.profiles import Source
+from tests.support.servers import until
 from tests.web.browser import assert_fits_and_passes_axe, browser, expect, visit
 from tests.web.site import aged, assert_refused
 from tests.web.test_learning import learned, settled
@@ -168,3 +170,16 @@ def test_a_profile_is_uploaded_on_the_profiles_page(site, visit):
             expect(page.get_by_role("dialog").get_by_role("alert")).to_contain_text("cannot use")
     expect(page.locator(".title")).to_contain_text("bikesUploaded")
     assert len(site.read("profiles/bikes")["versions"]) == 1
+
+
+def test_retired_lives_are_learned_from(site):
+    for number in range(3):
+        site.add(f"worn-{number}", aged(1100, group="worn"))
+        site.post(f"batteries/worn-{number}/replace").raise_for_status()
+
+    def is_due():
+        with site.daemon.context.readers.borrow() as store:
+            counted = store.profiles.count_members(Source("worn"), "any")
+            return counted == {"cycle": 3} and Source("worn") in store.profiles.sources(3)
+
+    until(is_due, "the retired lives to count")

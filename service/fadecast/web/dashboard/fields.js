@@ -49,5 +49,5 @@ export const FILE_OPTIONS = {
   decimal: { label: "Decimal mark", choices: same("point", "comma") },
   encoding: { label: "Encoding", placeholder: "automatic", maxlength: 40 },
   signal: { label: "Signal columns", placeholder: "with ; between" },
-  skip_bad: { label: "Damaged files in a .zip", choices: [["true", "pass over them"]] },
+  skip_bad: { label: "Damaged files in a .zip", unset: "stop the import", choices: [["true", "pass over them"]] },
 };

@@ -123,7 +123,7 @@ export function ask({ title, content, aside, verb, danger, act }) {
     patch(problem, error && !sure && reasonOf(error, labels));
     patch(doubts, sure && error.doubts.map((doubt) => h("p", {}, doubt)));
     patch(confirm, sure ? error.verb : verb);
-    if (error) confirm.scrollIntoView({ block: "nearest" });
+    if (error) dialog.scrollTop = dialog.scrollHeight;
   }
 
   async function submit({ target }) {

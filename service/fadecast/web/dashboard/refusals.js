@@ -35,6 +35,7 @@ const PHRASES = [
   [/, or upload its file with PUT .*/, ", or upload its file on the Profiles page"],
   [/, or add new_version=true .*/, ""],
   [/leave out at for now/, "leave it empty for now"],
+  [/^cannot use the file \((?!a newer|it is not).*\);/, "cannot use the file, which is damaged or no profile;"],
   [/set group on a battery/, "name it in a battery's Settings"],
   [/\bsend (a percentage|only one|it in|both in)/g, "give $1"],
   [/\badd (?=cycles_per_day)/, "fill in "],

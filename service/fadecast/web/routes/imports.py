@@ -10,7 +10,8 @@ from pydantic import BaseModel, Field
 from fadecast.daemon.app import Daemon
 from fadecast.daemon.ingest.rehearsal import Rehearsal
 from fadecast.engine.intake.admission import check_settings
-from fadecast.engine.intake.readings import Settings
+from fadecast.engine.intake.doubts import new_doubts
+from fadecast.engine.intake.readings import Reading, Settings
 from fadecast.engine.profile import Profile
 from fadecast.engine.warranty import check_terms
 from fadecast.errors import RejectedError
@@ -60,6 +61,7 @@ class Found(BaseModel):
     replaces: int = Field(0, description="How many of those take the place of a stored one")
     settings: dict[str, Any] = Field({}, description="Those that the import gives it, or changes")
     problem: str | None = Field(None, description="Why the import would be refused")
+    doubts: list[str] = Field([], description="Settings that look like a slip; they refuse nothing")
     missing_profile: str | None = Field(None, description="The file names it, and it is not here")
     other_profile: str | None = Field(
         None, description="The one here is not the one that the battery had when it was exported"
@@ -175,10 +177,20 @@ def _rehearse(
                     )
                 continue
             _note_outcome(each, outcome, settings)
-            if read.profile_digest and not options.profile:
-                profile = daemon.context.profiles.for_storing(settings)
-                each.other_profile = None if profile.digest == read.profile_digest else profile.name
+            before, after = (
+                (s, daemon.context.profiles.for_storing(s))
+                for s in (outcome.settings_before, settings)
+            )
+            each.doubts = new_doubts(before, after, [_as_reading(m) for m in measurements])
+            if read.profile_digest not in (None, after[1].digest) and not options.profile:
+                each.other_profile = settings.profile
     return found, overruled
+
+
+def _as_reading(sent: Measurement) -> Reading:
+    """All that the doubts look at."""
+    time = sent.time.timestamp() if sent.time else None
+    return Reading(0.0, sent.capacity_ah, sent.soh_percent, time, capacity_wh=sent.capacity_wh)
 
 
 def _note_outcome(found: Found, outcome: Rehearsal, settings: Settings) -> None:

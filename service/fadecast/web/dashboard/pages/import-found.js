@@ -65,6 +65,7 @@ export function outcome(found, uploaded) {
   if (problem) return h("p", { class: "problem" }, inScreenWords(problem));
   return [
     found.existing ? h("p", { class: "doubts" }, whatChanges(found)) : note("A new battery."),
+    found.doubts.map((doubt) => h("p", { class: "doubts" }, doubt)),
     other && h("p", { class: "doubts" }, `The profile ${other} here is not the one that it was exported with, so its forecast may differ.`),
   ];
 }

@@ -16,10 +16,12 @@ export function optionControls(values, { titles, profiles, faulty, unit }, chang
     rated_life: { label: `Maker's life, ${unit ? `${unit}s` : "cycles or days"}` },
     soc_is_counted: { label: "State of charge", choices: SETTINGS.soc_is_counted.choices.slice(0, 1) },
   };
+  // A date changes with each digit of its year, and the first three make none.
+  const onchange = ({ target }) => (target.type !== "date" || target.validity.valid) && change(target.name, target.value.trim());
   const one = (name) => control(name,
     { unset: name in FILE_OPTIONS ? "automatic" : "not set", ...FILE_OPTIONS[name], ...SETTINGS[name], ...particular[name] },
     values[name],
-    { "aria-invalid": faulty.includes(name) && "true", onchange: ({ target }) => change(name, target.value.trim()) });
+    { "aria-invalid": faulty.includes(name) && "true", onchange });
   const set = (legend, names) => h("fieldset", { "data-key": legend }, h("legend", {}, legend), names.map(one));
   return {
     invited: [set("What kind of battery is it?", INVITED), note(INVITATION)],

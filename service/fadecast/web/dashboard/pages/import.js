@@ -89,16 +89,19 @@ export function importPage(app) {
     while (busy) await reading;
     if (!preview || String(names) !== seen || kept().length === 0 || faulty().length > 0) return;
     const existing = kept().filter((each) => each.existing);
-    if (existing.length === 0) return store(0);
+    const doubts = kept().flatMap((each) => each.doubts.map((doubt) => `${each.battery}: ${doubt}`));
+    const lines = [...existing.map(whatChanges), ...doubts];
+    if (lines.length === 0) return store(0);
+    const into = existing.length === 1 ? existing[0].battery : count(existing.length, "existing battery", "existing batteries");
     ask({
-      title: `Import into ${existing.length === 1 ? existing[0].battery : count(existing.length, "existing battery", "existing batteries")}?`,
+      title: existing.length ? `Import into ${into}?` : "Import with these settings?",
       content: [
-        existing.slice(0, MOST_NAMED).map((each) => h("p", {}, whatChanges(each))),
-        existing.length > MOST_NAMED && h("p", {}, `And ${number(existing.length - MOST_NAMED)} more.`),
-        note("This cannot be undone. If the file is of another battery, cancel and give it an id of its own."),
+        lines.slice(0, MOST_NAMED).map((line) => h("p", {}, line)),
+        lines.length > MOST_NAMED && h("p", {}, `And ${number(lines.length - MOST_NAMED)} more.`),
+        existing.length > 0 && note("This cannot be undone. If the file is of another battery, cancel and give it an id of its own."),
       ],
       verb: "Import anyway",
-      danger: true,
+      danger: existing.length > 0,
       act: () => store(existing.length),
     });
   }

@@ -75,7 +75,7 @@ async function askForSettings(app, path, settings, about) {
     return h("div", {},
       control(name, described, own(name), attributes),
       fromGroup && note(`From its group: ${fromGroup}`),
-      carried.includes(name) && note("Came with its measurements. The next one that has it will undo a change, so change it at the sender too."));
+      carried.includes(name) && note("Sent with its measurements: the next one may undo a change."));
   }
 
   const pair = (...names) => h("div", { class: "question fields" }, names.flat().filter(Boolean).map(input));
@@ -96,7 +96,8 @@ async function askForSettings(app, path, settings, about) {
     title,
     content: [
       note(preface),
-      pair(!ofGroup && "group", measures.map((key) => `rated_${key}`), "eol_percent", measures.map((key) => `eol_${key}`)),
+      pair(!ofGroup && "group", measures.map((key) => `rated_${key}`)),
+      pair("eol_percent", measures.map((key) => `eol_${key}`)),
       pair("kind", "profile", "rated_life", "rated_life_percent"),
       !(settings.kind && settings.rated_life) && note(INVITATION),
       input("warn_within"),
