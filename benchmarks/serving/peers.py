@@ -88,7 +88,9 @@ def _copy_rows(store: Path, copies: int) -> None:
         database.execute("PRAGMA journal_mode = OFF")
         for table, key in (("batteries", "name"), ("forecasts", "battery"), ("log", "battery")):
             columns = [row[1] for row in database.execute(f"PRAGMA table_info({table})")]
-            values = ", ".join(f"{key} || '-' || ?" if each == key else each for each in columns)
+            copy = f"{key} || '-' || ?1"
+            changed = {key: copy, "content": f"replace(content, {key}, {copy})"}
+            values = ", ".join(changed.get(each, each) for each in columns)
             database.execute(f"CREATE TEMP TABLE {table}_first AS SELECT * FROM {table}")
             for number in range(copies):
                 sql = f"INSERT INTO {table} SELECT {values} FROM {table}_first"

@@ -94,7 +94,7 @@ def test_modules_of_different_ages_are_compared_by_date():
     ("in_days", "dated", "season"), [(True, False, 1), (False, True, 1), (False, False, 0)]
 )
 def test_cycles_and_days_without_dates_are_compared_by_age(in_days, dated, season):
-    health = replace(FAST, season=season).health(Random(4))
+    health = replace(FAST, season=season, pace=2.5).health(Random(4))
     first = compared(health, in_days=in_days, dated=dated)[0]
     assert (first.axis, first.peers, first.ageing_fast) == ("age", 9, True)
 

@@ -48,8 +48,9 @@ class Rule:
     """A battery that is marked stays so while it passes this share of the first three."""
 
 
-IN_DAYS = Rule()
-IN_CYCLES = Rule(or_grown=False, points=1.5)
+IN_SERVICE = Rule()
+"""For a battery that counts days, or whose dates span a year."""
+CYCLED = Rule(or_grown=False, points=1.5)
 """Cycled cells recover after each rest, and all of them quicken, each in its own time."""
 
 
@@ -118,7 +119,6 @@ class Cohort:
 
     def __init__(self, tracks: Sequence[Track], in_days: bool) -> None:
         self._tracks, self._in_days = tracks, in_days
-        self._rule = IN_DAYS if in_days else IN_CYCLES
 
     def compare(self, index: int, marked: bool = False) -> Comparison:
         """Days are compared by date if they can be, and else by age, as cycles always are."""
@@ -142,7 +142,7 @@ class Cohort:
         return self._by_age if axis == "age" else self._by_time
 
     def _compare_along(self, axis: Axis, index: int, marked: bool) -> Comparison:
-        track, lines, rule = self._tracks[index], self._lines(axis), self._rule
+        track, lines = self._tracks[index], self._lines(axis)
         x = track.along(axis)
         assert x is not None
         span = min(x[-1] - x[0], 2 * YEAR) if self._in_days else x[-1] - x[0]
@@ -169,6 +169,7 @@ class Cohort:
         lengths = ages[-1] - ages[firsts]
         pace = bar = np.maximum(window_pace, 0.0)
         year = YEAR if self._in_days else track.last_year()
+        rule = IN_SERVICE if year else CYCLED
         if year and (yearly := _yearly_pace(lines, rows, x[-1], year)) is not None:
             pace = np.full_like(pace, yearly)
             bar = np.where(lengths < _SEASON_SHOWS_UNDER * year, np.maximum(bar, yearly), yearly)
