@@ -15,6 +15,7 @@ from benchmarks.serving import (
     learning,
     message,
     outlook,
+    peers,
     refusals,
 )
 from benchmarks.serving.rig import Run
@@ -29,6 +30,7 @@ PARTS = {
     "refusals": refusals,
     "learning": learning,
     "outlook": outlook,
+    "peers": peers,
     "importing": importing,
 }
 

@@ -133,7 +133,10 @@ class Loop:
             wake_at = min(wake_at, self._gather_until)
         elif self.session.sender:
             connections.append(self.session.sender)
+        if wake_at > now:
+            self.context.loop_waits.set()
         readable = wait_for(connections, [self.context.background], max(0.0, wake_at - now))
+        self.context.loop_waits.clear()
         if self.context.background in readable:
             self.context.background.drain()
         return readable
