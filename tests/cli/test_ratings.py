@@ -51,6 +51,8 @@ def test_cells_in_energy_are_fitted_scored_and_forecast_in_wh(tmp_path):
         (["--rated-life-percent", 0.8], "give 2 to 99, such as 80"),
         (["--warranty-percent", 120], "give 2 to 100"),
         (["--warranty-years", 3650], "give 0 to 100"),
+        (["--warranty-years", 8, "--warranty-percent", 70], "no start; set --in-service"),
+        (["--warranty-cycles", 800], "set --warranty-percent"),
         (["--cost", "nan"], "--cost is nan"),
         (["--in-service", "1/2/2020"], "such as 2024-03-01"),
     ],

@@ -20,7 +20,7 @@ MEASUREMENTS_A_FILE = 1_000_000
 MEASUREMENTS = 5_000_000
 LINE_BYTES = 1 << 20
 COLUMNS = 2000
-ROWS_ABOVE_HEADER = 200
+ROWS_ABOVE_HEADER = 20_000
 
 # Measured data packs to about a tenth. What packs far better is filler that only eats memory.
 PACKING_RATIO = 200

@@ -10,7 +10,7 @@ from fadecast_replay.reading.names import parse_name
 from fadecast_replay.reading.notes import Notes
 from fadecast_replay.reading.options import ReadOptions
 from fadecast_replay.reading.sources import natural_order
-from fadecast_replay.reading.whole import Depth, whole_ones
+from fadecast_replay.reading.whole import whole_ones
 
 # Of a large discharge. Less is the sensor's noise in an export that holds only a rest.
 _NOISE_SHARE = 1e-4
@@ -38,8 +38,7 @@ def number_cycles(name: str, runs: list[Run], options: ReadOptions) -> list[Meas
     if options.growing and discharges[-1].is_running:
         discharges.pop()
     sound = [each for each in discharges if each.is_sound]
-    depths = [Depth(d.capacity_ah, d.lowest_v, d.highest_v, d.is_running) for d in sound]
-    verdicts = iter(whole_ones(depths, options.empty_v))
+    verdicts = iter(whole_ones(sound, options.empty_v))
     measurements, cycle, changes = [], 0, CurveChanges()
     for each in discharges:
         cycle += 1 + each.unlisted_before

@@ -75,7 +75,9 @@ class Source:
 
     @cached_property
     def stem(self) -> str:
-        return re.sub(r"(?i)(?<=.)(\.[a-z][a-z0-9]{0,4})?(\.gz)?$", "", self.name, count=1)
+        return re.sub(
+            r"(?i)(?<=.)(\.[a-z][a-z0-9]{0,4}|\.parquet)?(\.gz)?$", "", self.name, count=1
+        )
 
     @property
     def suffix(self) -> str:

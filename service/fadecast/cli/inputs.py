@@ -133,6 +133,7 @@ class Inputs:
         with _Progress() as progress:
             recordings = read_paths(self.paths or [], self._options(unit, signals), progress.note)
         ratings.check_scale(recordings, self.settings)
+        ratings.check_warranty(recordings, self.settings, unit)
         return recordings
 
     def samples(self) -> "list[tuple[str, Iterable[Sample]]]":

@@ -1,18 +1,21 @@
 """Checks the flags that rate a battery: against each other, a profile and the files."""
 
 import logging
+import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from fadecast.errors import FadecastError
+from fadecast.errors import FadecastError, RejectedError
 
 if TYPE_CHECKING:
     from fadecast.engine.profile import Profile
+    from fadecast.messages import Unit
     from fadecast_replay.reading import Recording
 
 Settings = Mapping[str, Any]
 
 THRESHOLDS = ("eol_ah", "eol_wh", "eol_percent")
+_TERMS = ("warranty_years", "warranty_percent", "warranty_cycles", "in_service")
 _UNITS = {"ah": "Ah", "wh": "Wh"}
 _MOST_OVER_THE_FILES = 10
 _LEAST_OF_THE_FILES = 1 / 300  # a rating in kWh, beside readings in Wh
@@ -90,6 +93,24 @@ def check_scale(recordings: "list[Recording]", settings: Settings) -> None:
                     f"{flag(name)} is {value:g}, but the files hold up to {highest:.0f} Wh; "
                     "give it in Wh, not kWh"
                 )
+
+
+def check_warranty(recordings: "list[Recording]", settings: Settings, unit: "Unit | None") -> None:
+    """The flags must give whole terms, with what the files say."""
+    if not any(name.startswith("warranty_") for name in settings):
+        return
+    from fadecast.engine.intake.readings import Settings as Kept
+    from fadecast.engine.warranty import check_terms
+
+    for each in recordings:
+        said = {n: v for m in each.measurements for n in _TERMS if (v := getattr(m, n)) is not None}
+        terms = said | {name: settings[name] for name in _TERMS if name in settings}
+        in_days = all(m.cycle is None for m in each.measurements)
+        try:
+            check_terms(Kept("", unit or ("day" if in_days else "cycle"), **terms))
+        except RejectedError as refusal:
+            reason = re.sub("|".join(_TERMS), lambda name: flag(name[0]), refusal.reason)
+            raise FadecastError(f"{each.battery}: {reason}") from None
 
 
 def check_profile(recordings: "list[Recording]", settings: Settings, profile: "Profile") -> None:

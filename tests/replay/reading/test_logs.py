@@ -3,6 +3,7 @@
 import gzip
 import random
 import sys
+from itertools import pairwise
 
 import pytest
 
@@ -114,6 +115,48 @@ def test_check_ups_show_that_the_usual_cycles_are_partial(tmp_path):
     part_charged = samples(capacities, tops=dict.fromkeys(partial, 3.9))
     for log in (shallow, part_charged):
         assert found(maccor(tmp_path / "a.txt", log)) == [(1, 2.0), (6, 1.9)]
+
+
+def half_cell(capacities, cut_at=None):
+    """Graphite against lithium: new at 2.4 V, and then charged to 1.5 V."""
+    rows, second = [], 0
+    for cycle, ah in enumerate(capacities):
+        shares = [i / 40 for i in range(1, 41)]
+        steps = [(1.0, 1.5 * share) for share in shares] * bool(cycle)
+        top = 1.5 if cycle else 2.4
+        steps += [(-1.0, 0.01 + top * (1 - s) ** 9 + 0.2 * (1 - s)) for s in shares]
+        for amps, volts in [*steps[: 60 if cycle == cut_at else None], (0.0, 0.2)]:
+            second += 90 * ah
+            rows.append((second, amps, volts))
+    return [("Time (s)", "Current (mA)", "Voltage (V)"), *rows]
+
+
+def test_a_half_cell_is_judged_by_its_own_cycles(tmp_path):
+    path = write_rows(tmp_path / "a.csv", half_cell([3.2, 2.3, 2.2, 2.2, 2.1], cut_at=3))
+    assert found(path) == [(1, 0.0032), (2, 0.0023), (3, 0.0022), (5, 0.0021)]
+
+
+def test_a_first_discharge_from_full_still_shows_that_the_others_are_partial(tmp_path):
+    log = samples([2.0, 1.4, 1.4, 1.4], tops=dict.fromkeys((2, 3, 4), 3.9))
+    log = [s for s in log if (s.cycle, s.state) != (1, "C")]
+    assert found(maccor(tmp_path / "a.txt", log)) == [(1, 2.0)]
+
+
+@pytest.mark.parametrize(
+    ("capacities", "whole"),
+    [([2, 1.9, 0.5], [1, 2]), ([2, 0.5, 0.5, 1.9], [1, 4]), ([2, 0.5, 0.5, 0.4], [1, 3, 4])],
+)
+def test_a_short_charge_that_reaches_the_top_voltage_fills_nothing(tmp_path, capacities, whole):
+    assert [n for n, _ in found(maccor(tmp_path / "a.txt", samples(capacities)))] == whole
+
+
+@pytest.mark.filterwarnings("error")
+def test_steps_of_a_single_row_count_only_if_it_is_their_last(tmp_path):
+    log = list(samples())
+    last = [s for s, after in pairwise(log) if s.cycle in (1, 4) or s.step != after.step]
+    assert found(maccor(tmp_path / "a.txt", last)) == EXPECTED
+    stubs = [s._replace(step_ah=1e-3) if s.cycle in (2, 3) else s for s in last]
+    assert found(maccor(tmp_path / "a.txt", stubs)) == [EXPECTED[0], EXPECTED[3]]
 
 
 def test_one_deeper_discharge_that_gives_little_more_changes_nothing(tmp_path):

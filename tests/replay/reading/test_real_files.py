@@ -48,7 +48,9 @@ def test_a_real_file_reads_as_its_table(data, path, battery, table):
     assert times == sorted(times)
 
 
-@pytest.mark.parametrize("pattern", ["arbin_csv/sample*", "battery_archive/*timeseries.csv"])
+@pytest.mark.parametrize(
+    "pattern", ["arbin_csv/sample*", "battery_archive/*timeseries.csv", "beep/*Nova*"]
+)
 def test_a_file_without_a_whole_discharge_is_refused(data, pattern):
     with pytest.raises(FadecastError, match="no whole discharge"):
         read_paths((data / "raw").glob(pattern))
@@ -134,6 +136,16 @@ def test_each_makers_export(data, name, count, first, last):
     (recording,) = read_paths([data / "raw/cyclers" / name])
     capacities = [round(each.capacity_ah, 3) for each in recording.measurements]
     assert (len(capacities), capacities[0], capacities[-1]) == (count, first, last)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("pattern", "capacities"),
+    [("*000412*", [4.71, 4.71, 4.61]), ("*tztest*", [1.94, 1.84, 1.75]), ("*000229*", [4.76])],
+)
+def test_maccors_diagnostics_give_their_whole_discharges_alone(data, pattern, capacities):
+    (recording,) = read_paths((data / "raw/beep").glob(pattern))
+    assert [round(each.capacity_ah, 2) for each in recording.measurements] == capacities
 
 
 def test_nasas_cycles_give_their_signals(data):

@@ -118,7 +118,7 @@ def _in_unit(
                 *(table.label, title),
             )
         unit = "fraction" if usual < _FRACTION_BELOW else "%"
-    if unit is None and usual < _SURELY_AH_BELOW:
+    if unit is None and usual < _SURELY_AH_BELOW and "energy" not in title.casefold():
         unit = "ah"
     if (scale := _SCALES.get(unit or "", 1)) != 1:
         values = [float(f"{value * scale:.15g}") for value in values]

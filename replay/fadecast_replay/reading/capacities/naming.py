@@ -37,11 +37,11 @@ class Naming:
         if self.columns and not chosen:
             self._qualify([i for i in others if i not in self.columns])
         self.names = self._joined(self.columns, "_")
-        *outer, own = sorted(self.columns, key=self._level) or [None]
-        most = len(_LEVELS) if own is None else self._level(own)
+        outer = sorted(self.columns, key=self._level)
+        most = self._level(outer.pop()) if outer else len(_LEVELS)
         outer += [i for i in others if self._level(i) <= _FIXED and self._level(i) < most]
         outer += [i for i in batteries if self._level(i) < most]
-        given = [i for i in outer if self._level(i) == 0]
+        given = [i for i in set(outer) if self._level(i) == 0]
         self.groups = self._joined(given or sorted(set(outer), key=self._level), "/")
 
     def _batteries(self, columns: list[int]) -> list[int]:

@@ -137,7 +137,7 @@ def _columns_of_names(table: Table, groups: list[list[int]]) -> list[int]:
         column: [cell_text(table.cells(column)[row]) for _, row in rows]
         for column in range(len(table.header.titles))
     }
-    found, keys = [], [str(age) for age, _ in rows]
+    found, keys = list[int](), [str(age) for age, _ in rows]
     for column in sorted(texts, key=lambda i: (is_numeric(texts[i][0]), -len(set(texts[i])))):
         names = set(texts[column])
         if len(names) <= most and all(name and not _MEASURED.search(name) for name in names):

@@ -21,6 +21,7 @@ from fadecast_replay.reading.formats import (
     cycle_summary,
     json_lines,
     neware_binary,
+    parquet,
     sheets,
     windows_report,
 )
@@ -36,7 +37,7 @@ _HELD_BYTES = 32 << 20
 _OTHER_ARCHIVE = re.compile(rb"(?s)\xfd7zXZ|7z\xbc\xaf|Rar!|BZh[1-9]1AY|.{257}ustar")
 # These may quote a table as an example.
 _DOCUMENT = re.compile(r"(?i)readme(\.txt)?|.*\.(md|rst|rmd|tex|py|ipynb|m|r|sh)")
-_BINARY_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".ods", ".mat", ".zip")
+_BINARY_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".ods", ".mat", ".zip", ".parquet")
 _TEXT_SUFFIXES = (".csv", ".tsv", ".jsonl", ".ndjson")
 
 
@@ -61,6 +62,8 @@ def _read_content(source: Source, options: ReadOptions) -> list[Finding]:
         return matlab.read(source, source.content())
     if (head.startswith(neware_binary.MARK) and not is_text(head)) or source.suffix == ".ndax":
         return sheets.read_grids(source, [neware_binary.grid_of(source, source.content())], options)
+    if head.startswith(parquet.MARK):
+        return sheets.read_grids(source, [parquet.grid_of(source.label, source.content())], options)
     if head.startswith(_BIOLOGIC_MARK):
         raise NotBatteryDataError(
             f"{source.label} is in BioLogic's own format; export it from EC-Lab as text (.mpt)"
@@ -98,11 +101,11 @@ def _read_text(source: Source, options: ReadOptions) -> list[Finding]:
     start = text.start().lstrip()
     if not start and source.size < 4096:
         raise NotBatteryDataError(f"{source.label} is empty; export it again")
-    is_json = re.match(r"\{|\[\s*\{", start) or source.suffix in (".jsonl", ".ndjson")
+    is_json = re.match(r"(\[\s*){0,2}\{", start) or source.suffix in (".jsonl", ".ndjson")
     if is_json or windows_report.is_page(start):
         limits.check_size(source.label, source.size, limits.FILE_BYTES)
         with unpacking(source.label), text.lines() as lines:
-            return (json_lines if is_json else windows_report).read(source, lines, options)
+            return (json_lines.read if is_json else windows_report.read)(source, lines, options)
     if source.folder and source.suffix in (".htm", ".html"):
         raise NotBatteryDataError(f"{source.label} is a document or a program")
     if _has_endless_line(source):

@@ -2,13 +2,12 @@
 
 from collections import defaultdict
 from functools import cache
-from itertools import islice
 
 from pydantic import TypeAdapter
 
 from fadecast.errors import FadecastError
 from fadecast.messages import MAX_AGE, Measurement
-from fadecast_replay.reading import limits, signals
+from fadecast_replay.reading import signals
 from fadecast_replay.reading.capacities.ages import Ages, days_between, doubts
 from fadecast_replay.reading.capacities.amounts import AH, PERCENT, WH
 from fadecast_replay.reading.capacities.choice import (
@@ -22,13 +21,13 @@ from fadecast_replay.reading.capacities.columns import Columns
 from fadecast_replay.reading.capacities.naming import Naming
 from fadecast_replay.reading.capacities.repeats import Fields, check_one_battery, one_for_each_age
 from fadecast_replay.reading.capacities.roles import AGES, READINGS, roles_of
-from fadecast_replay.reading.findings import Origin, Series
+from fadecast_replay.reading.findings import Discharge, Origin, Series
 from fadecast_replay.reading.notes import Notes
 from fadecast_replay.reading.options import ReadOptions
 from fadecast_replay.reading.refusals import NotBatteryDataError, one_of
 from fadecast_replay.reading.tables.header import Header, named_column, no_such_column
-from fadecast_replay.reading.tables.table import Grid, Table, is_numeric
-from fadecast_replay.reading.whole import Depth, whole_ones
+from fadecast_replay.reading.tables.table import Table
+from fadecast_replay.reading.whole import whole_ones
 
 _NO_CAPACITY = "the capacity is missing or no number above zero"
 _NOTES_LISTED = 20
@@ -38,14 +37,14 @@ log = Notes(__name__)
 
 
 def recognises(header: Header, options: ReadOptions) -> bool:
-    return not _lacks(header, options)
+    return not lacks(header, options)
 
 
 def lacks_only_an_age(header: Header, options: ReadOptions) -> bool:
-    return _lacks(header, options) == ["age"] and not options.age_column
+    return lacks(header, options) == ["age"] and not options.age_column
 
 
-def _lacks(header: Header, options: ReadOptions) -> list[str]:
+def lacks(header: Header, options: ReadOptions) -> list[str]:
     roles = set(roles_of(header))
     return [
         what
@@ -57,27 +56,20 @@ def _lacks(header: Header, options: ReadOptions) -> list[str]:
     ]
 
 
-def not_recognised(grid: Grid, options: ReadOptions) -> FadecastError:
-    """Says what the likeliest header lacks."""
-    try:
-        rows = [row[: limits.COLUMNS] for _, row in islice(grid.rows(), 20)]
-    except FadecastError:
-        rows = []
-    headers = [Header(row) for row in rows if not any(map(is_numeric, row))]
-    header = min(headers, key=lambda each: len(_lacks(each, options)), default=Header([]))
-    lacking = _lacks(header, options) or ["age", "capacity"]
+def not_recognised(label: str, header: Header, options: ReadOptions) -> FadecastError:
+    lacking = lacks(header, options) or ["age", "capacity"]
     for what, name in (("age", options.age_column), ("capacity", options.capacity_column)):
         if name and what in lacking:
-            return NotBatteryDataError(no_such_column(grid.label, header, what, name))
+            return NotBatteryDataError(no_such_column(label, header, what, name))
     if len(lacking) == 1:
         return NotBatteryDataError(
-            f"{grid.label} has no {lacking[0]} column among {header.listed()}; "
+            f"{label} has no {lacking[0]} column among {header.listed()}; "
             f"name one with --{lacking[0]}-column"
             + ", or give --capacity-unit if each is a battery"
             * (lacking == ["capacity"])
         )
     return NotBatteryDataError(
-        f"{grid.label} has no header that names an age and a capacity; add one such as "
+        f"{label} has no header that names an age and a capacity; add one such as "
         "cycle,capacity_ah, or give the columns' numbers as --age-column and --capacity-column"
     )
 
@@ -192,6 +184,8 @@ class _Rows:
         readings, copies = one_for_each_age(table, rows, field, by_date, self._named)
         self._passed_over["an earlier row is repeated"] += copies
         self._merged += len(rows) - len(copies) - len(readings)
+        if table.options.growing and len(readings) < len(rows) - len(copies):
+            readings.pop()  # its median and its date would move with each further row
         taken = {field: self._columns.age_titles[field] for field in ages} | choice.titles
         origin = Origin(taken, choice.unit, tuple(table.header.titles))
         groups = [self._groups[row] for row in own if self._groups and self._groups[row]]
@@ -235,7 +229,9 @@ class _Rows:
         if len(known) < 2:
             return own
         depths = [
-            Depth(capacities[row], lowest[row], highest[row] if highest[row] > 0 else None)
+            Discharge(
+                capacities[row], lowest[row], highest_v=highest[row] if highest[row] > 0 else None
+            )
             for row in known
         ]
         verdicts = whole_ones(depths, self._table.options.empty_v)

@@ -154,7 +154,7 @@ def _as_sent(measurement: Measurement, fields: Fields) -> Measurement:
     if fields.get("set_aside") == "suspect_age":  # settings at a wild age would outlast all others
         change = dict.fromkeys(SettingsChange.model_fields)
     if (offset := fields.get("offset_included")) is not None:
-        ages = {name: fields[name] - offset for name in ("cycle", "day") if name in fields}
+        ages: Fields = {name: fields[name] - offset for name in ("cycle", "day") if name in fields}
         if fields.get("age_from") or min(ages.values(), default=0) >= 0:
             change |= {"age_offset": offset, **ages}
     if fields.get("age_from") == "time" and measurement.time:

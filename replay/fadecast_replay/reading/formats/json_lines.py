@@ -1,6 +1,10 @@
-"""Whole measurements as JSON: one to a line, as `fadecast read --json` prints them, or an array."""
+"""Whole measurements as JSON: one to a line, as `fadecast read --json` prints them, or an array.
+
+Other objects are read as the rows of a table, and so are the samples in Prometheus's answers.
+"""
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import IO, Any
 
 from pydantic_core import from_json, to_json
@@ -10,10 +14,14 @@ from fadecast.messages import Measurement
 from fadecast.payloads import parse_measurements
 from fadecast_replay.reading import limits
 from fadecast_replay.reading.batteries import in_order_of_age
+from fadecast_replay.reading.capacities.roles import role_of
 from fadecast_replay.reading.findings import Finding, Series
+from fadecast_replay.reading.formats import sheets
 from fadecast_replay.reading.options import ReadOptions
 from fadecast_replay.reading.refusals import NotBatteryDataError, damaged
 from fadecast_replay.reading.sources import Source
+from fadecast_replay.reading.tables.header import parse_title
+from fadecast_replay.reading.tables.table import Grid, Row
 
 _AGES = ("cycle", "day", "time")
 _CAPACITIES = ("capacity_ah", "capacity_wh", "soh_percent", "charge")
@@ -22,7 +30,8 @@ _CAPACITIES = ("capacity_ah", "capacity_wh", "soh_percent", "charge")
 def read(source: Source, lines: IO[str], options: ReadOptions) -> list[Finding]:
     """Repeats and corrections keep their order, for the engine to treat as the daemon does."""
     by_name: dict[str | None, list[Measurement]] = {}
-    for count, (place, item) in enumerate(_items(source, lines), 1):
+    items = _items(source, lines)
+    for count, (place, item) in enumerate(items, 1):
         limits.check_count(source.label, count, limits.MEASUREMENTS_A_FILE, "measurements")
         has_age, has_capacity = (
             isinstance(item, dict) and any(item.get(field) is not None for field in fields)
@@ -30,6 +39,8 @@ def read(source: Source, lines: IO[str], options: ReadOptions) -> list[Finding]:
         )
         if not (has_age and has_capacity):
             is_other_json = count == 1 and not _resembles_one(item)
+            if is_other_json and (grid := _grid_of(source, item, items)):
+                return sheets.read_grids(source, [grid], options)
             raise (NotBatteryDataError if is_other_json else FadecastError)(
                 f"{place} is no measurement; give it cycle, day or time, and capacity_ah or "
                 "soh_percent"
@@ -55,6 +66,52 @@ def _resembles_one(item: Any) -> bool:
     if not isinstance(item, dict) or "rul" in item:
         return False
     return any(field in item for field in ("cycle", *_CAPACITIES))
+
+
+def _grid_of(source: Source, first: Any, others: Iterator[tuple[str, Any]]) -> Grid | None:
+    if not isinstance(first, dict | list) or "rul" in first:
+        return None
+    if isinstance(first, dict) and first.get("status") == "error" and "errorType" in first:
+        raise FadecastError(f"{source.label} holds an error, {first.get('error')!r:.99}; ask again")
+    records = []
+    for item in chain([first], (item for _, item in others)):
+        records += _records(item)
+        limits.check_count(source.label, len(records), limits.MEASUREMENTS_A_FILE, "rows")
+    titles = list(dict.fromkeys(key for each in records for key in each))[: limits.COLUMNS]
+
+    def rows() -> Iterator[tuple[int, Row]]:
+        yield 0, titles
+        for number, record in enumerate(records, 1):
+            cells = (record.get(title) for title in titles)
+            yield number, [each if isinstance(each, str | int | float) else "" for each in cells]
+
+    return Grid(source.label, rows) if len(records) > 1 or "__name__" in titles else None
+
+
+def _records(item: Any) -> list[dict[str, Any]]:
+    match item:
+        case {"data": {"result": list(results)}}:
+            return list(_samples([each for each in results if isinstance(each, dict)]))
+        case list():  # Home Assistant's history has a list for each sensor
+            return [each for each in item if isinstance(each, dict)]
+    return [item] if isinstance(item, dict) else []
+
+
+def _samples(results: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+    """A series' battery is named by its labels, and by its host only if none of them says whose."""
+    for result in results:
+        metric = result.get("metric")
+        labels = {str(k): str(v) for k, v in metric.items()} if isinstance(metric, dict) else {}
+        name = labels.pop("__name__", "value")
+        labels.pop("job", None)
+        roles = {key: role_of(parse_title(key)) for key in labels}
+        if "battery" in roles.values():
+            labels = {k: v for k, v in labels.items() if roles[k] and k != "instance"}
+        battery = "_".join(labels[key] for key in sorted(labels))
+        samples = result.get("values")
+        for sample in samples if isinstance(samples, list) else [result.get("value")]:
+            if isinstance(sample, list) and len(sample) == 2:
+                yield {"__name__": name, "battery": battery, "time": sample[0], "value": sample[1]}
 
 
 def _items(source: Source, lines: IO[str]) -> Iterator[tuple[str, Any]]:

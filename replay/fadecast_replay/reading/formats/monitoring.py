@@ -7,7 +7,9 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 from fadecast.errors import FadecastError
@@ -17,19 +19,26 @@ from fadecast_replay.reading.capacities.choice import ImplausibleError
 from fadecast_replay.reading.capacities.columns import Columns, is_sum
 from fadecast_replay.reading.capacities.roles import AGES, READINGS, Role, role_of, roles_of
 from fadecast_replay.reading.findings import Series
+from fadecast_replay.reading.formats import loggers
 from fadecast_replay.reading.formats.capacity_table import read_batteries
-from fadecast_replay.reading.formats.sensor_series import read_sensors, sensors_by_owner
+from fadecast_replay.reading.formats.sensor_series import read_sensors, sensor_of, sensors_by_owner
 from fadecast_replay.reading.notes import Notes
 from fadecast_replay.reading.options import ReadOptions
 from fadecast_replay.reading.refusals import NotBatteryDataError
 from fadecast_replay.reading.tables.date_column import read_dates
-from fadecast_replay.reading.tables.header import Header, cell_text, named_column, parse_title
+from fadecast_replay.reading.tables.header import (
+    Header,
+    battery_columns,
+    cell_text,
+    named_column,
+    parse_title,
+)
 from fadecast_replay.reading.tables.numbers import parse_numbers
 from fadecast_replay.reading.tables.table import Grid, Row, Table
 
 _NAME_KEYS = (
     "entityid", "statisticid", "series", "seriesname", "metric", "field", "entity", "sensor",
-    "parameter", "name",
+    "parameter", "name", "pid", "signal", "variable", "tag", "key", "quantity",
 )  # fmt: skip
 _VALUE_KEYS = ("state", "value", "mean")
 _QUANTITY = re.compile(
@@ -58,6 +67,8 @@ class _Series(NamedTuple):
     role: Role | None
     cells: dict[int, object]
     """By the table's row."""
+    tags: str = ""
+    unit: str = ""
 
 
 def recognises(header: Header, options: ReadOptions) -> bool:
@@ -80,12 +91,17 @@ def read(table: Table) -> list[Series] | None:
     header = table.header
     table.load(range(len(header.titles)), limits.MEASUREMENTS_A_FILE)
     series, shared = _from_rows(table) if _is_long(header) else _from_columns(table)
-    has_readings = any(each.role in ("capacity", "health") for each in series)
+    is_car = loggers.kind_of(header) == "vehicle"
+    readings = [each for each in series if each.role in ("capacity", "health")]
+    if is_car:  # its series name the parts of one battery
+        series = [each._replace(owner="") for each in series]
+    has_readings = readings and not loggers.is_unworn_car(table, chain(*map(_numbers, readings)))
     wants_samples = table.options.keep_samples or not (
         has_readings or table.options.capacity_column
     )
-    if wants_samples and (estimated := _as_telemetry(table, series)):
-        return estimated
+    with suppress(NotBatteryDataError) if readings and is_car else nullcontext():
+        if wants_samples and (estimated := _as_telemetry(table, series, is_car)):
+            return estimated
     if wanted := table.options.capacity_column:
         chosen = [each for each in series if each.title.casefold() == wanted.casefold()]
         if not chosen:
@@ -103,7 +119,9 @@ def read(table: Table) -> list[Series] | None:
     refusals: list[FadecastError] = []
     designs = [each for each in by_owner.get("", []) if each.role == "design"]
     for owner, own in by_owner.items():
-        if any(each.role in READINGS for each in own):
+        if not any(cell_text(cell) for each in own for cell in each.cells.values()):
+            refusals.append(FadecastError(f"{table.label} has no value for {own[0].title!r}"))
+        elif any(each.role in READINGS for each in own):
             part = _table_of(table, own + designs * bool(owner), shared)
             try:
                 found += read_batteries(part, owner or table.source.stem)
@@ -114,15 +132,27 @@ def read(table: Table) -> list[Series] | None:
     return [replace(each, origin=each.origin._replace(titles=titles)) for each in found]
 
 
-def _as_telemetry(table: Table, series: list[_Series]) -> list[Series]:
-    by_owner = sensors_by_owner((each.title, each.cells) for each in series)
-    dated = [i for i, role in enumerate(roles_of(table.header)) if role == "time"]
-    if not by_owner or not dated or not (times := read_dates(table, dated[0], None, is_age=True)):
+def _as_telemetry(table: Table, series: list[_Series], is_car: bool) -> list[Series]:
+    named = (sensor_of(s.tags, f"{s.title} {s.unit}".strip(), s.cells) for s in series)
+    sensors = list(filter(None, named))
+    if is_car:  # the others are of its starter battery, its charger and its motor
+        sensors = [each._replace(owner="") for each in sensors if not each.family]
+    if not (by_owner := sensors_by_owner(sensors)):
+        return []
+    roles = roles_of(table.header)
+    dates = [i for i, role in enumerate(roles) if role == "time"]
+    times: Sequence[object] | None
+    if dates and (times := read_dates(table, dates[0], None, is_age=True)):
+        clock = "time"
+    elif spans := [i for i, role in enumerate(roles) if role == "elapsed"] or dates:
+        clock = table.header.titles[spans[0]]
+        times = [each if math.isfinite(each) else None for each in table.numbers(spans[0])]
+    else:
         return []
     found, refusals = [], []
-    for owner, sensors in by_owner.items():
+    for owner, own in by_owner.items():
         try:
-            found += read_sensors(table, times, owner, sensors)
+            found += read_sensors(table, clock, times, owner, own)
         except NotBatteryDataError as refusal:
             refusals.append(refusal)
     _settle(found, refusals)
@@ -167,23 +197,30 @@ def _owners(header: Header) -> set[str]:
 def _from_rows(table: Table) -> tuple[list[_Series], list[int]]:
     """The series, and the columns that they share."""
     header, roles = table.header, roles_of(table.header)
-    name, value = header.find(*_NAME_KEYS) or 0, header.find(*_VALUE_KEYS) or 0
-    named = named_column(header, table.options.battery_column)
-    tags = [i for i, role in enumerate(roles) if role in ("battery", "label") or i == named]
-    tags = [i for i in tags if i != name and 2 * len(set(table.cells(i))) <= len(table.lines)]
+    name = header.find(*_NAME_KEYS) or 0
+    named = battery_columns(table.label, header, table.options.battery_column)
+    tags = [i for i, role in enumerate(roles) if role in ("battery", "label") or i in named]
+    # Prometheus names the quantity in a metric, and the battery in its labels.
+    is_labelled = header.titles[name] == "__name__"
+    most = len(table.lines) if is_labelled else len(table.lines) / 2
+    tags = [i for i in tags if i != name and len(set(table.cells(i))) <= most]
     unit = next((i for i, role in enumerate(roles) if role == "unit"), None)
-    values, units = table.cells(value), None if unit is None else table.cells(unit)
-    cells_of: dict[tuple[object, ...], dict[int, object]] = {}
-    for row, key in enumerate(zip(*map(table.cells, (name, *tags)), strict=True)):
-        cell = values[row]
-        written = f"{cell} {units[row]}" if units and is_unit(units[row]) else cell
-        cells_of.setdefault(tuple(map(cell_text, key)), {})[row] = written
-    series = []
-    for key, cells in cells_of.items():
-        title, *labels = map(str, key)
-        owner = "_".join(filter(None, [*labels, _owner(title)]))
-        series.append(_Series(title, owner, role_of(parse_title(title)), cells))
-    return series, [i for i in range(len(roles)) if i not in (name, value, unit, named, *tags)]
+    # Home Assistant's statistics have a mean for some sensors, and a state for others.
+    given = [header.keys.index(key) for key in _VALUE_KEYS if header.has(key)]
+    rows = zip(*map(table.cells, given), strict=True)
+    values = [next((cell for cell in row if cell != ""), "") for row in rows]
+    units = [""] * len(values) if unit is None else table.cells(unit)
+    found: dict[tuple[str, ...], _Series] = {}
+    for row, cells in enumerate(zip(*map(table.cells, (name, *tags)), strict=True)):
+        if (key := tuple(map(cell_text, cells))) not in found:
+            title, labels = key[0], "_".join(filter(None, key[1:]))
+            owner = (is_labelled and labels) or "_".join(filter(None, [labels, _owner(title)]))
+            role = role_of(parse_title(title))
+            found[key] = _Series(title, owner, role, {}, labels, cell_text(units[row]))
+        has_unit = values[row] != "" and units[row] and is_unit(units[row])
+        found[key].cells[row] = f"{values[row]} {units[row]}" if has_unit else values[row]
+    taken = (name, unit, *given, *named, *tags)
+    return list(found.values()), [i for i in range(len(roles)) if i not in taken]
 
 
 def _from_columns(table: Table) -> tuple[list[_Series], list[int]]:
@@ -203,7 +240,7 @@ def _taken_by_value(table: Table, series: list[_Series]) -> list[_Series]:
     """Series that are named after their batteries alone."""
     bare = [each for each in series if _is_bare(each.title)]
     if len(bare) == 1 and parse_title(bare[0].title).key in _VALUE_KEYS:
-        bare = [bare[0]._replace(owner="")]
+        bare = [bare[0]._replace(owner=bare[0].tags)]
     if table.options.capacity_unit or any(map(_names_energy_or_charge, bare)):
         return [each._replace(role="capacity") for each in bare]
     numbers = [sorted(_numbers(each)) for each in bare]

@@ -6,6 +6,7 @@ not, and the capacity has to be estimated.
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import pairwise
 from statistics import median
 from typing import TYPE_CHECKING
@@ -14,21 +15,30 @@ from fadecast_replay.reading.capacities.plausibility import swings
 from fadecast_replay.reading.capacities.roles import roles_of
 from fadecast_replay.reading.findings import Finding
 from fadecast_replay.reading.formats import capacity_table
+from fadecast_replay.reading.formats.loggers import is_unworn_car
 from fadecast_replay.reading.logs import makers
 from fadecast_replay.reading.options import ReadOptions
-from fadecast_replay.reading.refusals import no_discharge
+from fadecast_replay.reading.refusals import NotBatteryDataError, no_discharge
 from fadecast_replay.reading.tables.header import Header, cell_text, named_column
 from fadecast_replay.reading.tables.table import Table
 
 if TYPE_CHECKING:
     from fadecast_replay.reading.logs.blocks import Layout
 
+_NEEDS = {"time": makers.TIMES, "current": ["amps"], "voltage or charge level": ["volts", "soc"]}
 _HIGHEST_CELL_V = 5.0
 _SAMPLES_WITHIN_S = 1800
 
 
 def recognises(header: Header, options: ReadOptions) -> bool:
     return _is_log(set(makers.columns_of(header)))
+
+
+def lacks(header: Header) -> str | None:
+    """What keeps a header with some of a log's columns from being one."""
+    found = makers.columns_of(header).keys()
+    lacking = [what for what, quantities in _NEEDS.items() if found.isdisjoint(quantities)]
+    return lacking[0] if len(lacking) == 1 else None
 
 
 def _is_log(found: set[str]) -> bool:
@@ -52,6 +62,11 @@ def read(table: Table) -> Sequence[Finding] | None:
     if options.keep_samples and "clock" in layout.columns:
         return read_telemetry(layout)
     if _holds_capacities(layout):
+        roles = enumerate(roles_of(table.header))
+        healths = (n for i, role in roles if role == "health" for n in layout.first.numbers(i))
+        if is_unworn_car(table, healths) and not options.capacity_column:
+            with suppress(NotBatteryDataError):
+                return read_telemetry(layout)
         return None
     if "volts" not in layout.columns or _is_in_use(layout):
         return read_telemetry(layout)

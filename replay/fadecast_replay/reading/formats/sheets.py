@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Protocol
 
 from fadecast.errors import FadecastError
@@ -16,6 +16,7 @@ from fadecast_replay.reading.formats import (
     channels,
     cycle_summary,
     export,
+    loggers,
     monitoring,
     nasa_index,
     sample_log,
@@ -26,7 +27,7 @@ from fadecast_replay.reading.refusals import NotBatteryDataError
 from fadecast_replay.reading.sources import Source
 from fadecast_replay.reading.tables.header import Header
 from fadecast_replay.reading.tables.layers import one_layer
-from fadecast_replay.reading.tables.table import Grid, Table, find_header
+from fadecast_replay.reading.tables.table import Grid, Table, find_header, is_numeric
 
 
 class Format(Protocol):
@@ -39,6 +40,7 @@ class Format(Protocol):
 # The most particular first.
 FORMATS: list[Format] = [export, nasa_index, cycle_summary, sample_log, monitoring, capacity_table]
 
+_ROWS_JUDGED = 1000
 _UNNAMED_SHEET = re.compile(r"(?i)(sheet|tabelle|feuil|hoja|foglio|blad|лист|工作表) ?\d*")
 
 log = Notes(__name__)
@@ -54,7 +56,7 @@ def read_grids(source: Source, grids: list[Grid], options: ReadOptions) -> list[
             if format is not sample_log:  # the others hold the whole table in memory
                 limits.check_size(source.label, source.size, limits.FILE_BYTES)
             if findings := format.read(table):
-                return list(findings)
+                return [loggers.described(each, table) for each in findings]
     if (options.age_column or "").isdigit() and (options.capacity_column or "").isdigit():
         width = max((len(row) for _, row in islice(grids[0].rows(), 20)), default=0)
         numbered = Header([f"column {i + 1}" for i in range(width)])
@@ -65,10 +67,30 @@ def read_grids(source: Source, grids: list[Grid], options: ReadOptions) -> list[
             if findings := monitoring.read(table):
                 return list(findings)
     for table in _tables(source, grids, options, capacity_table.lacks_only_an_age):
-        if dated_columns(table):
-            with suppress(FadecastError) if source.folder else nullcontext():
+        with suppress(FadecastError) if source.folder else nullcontext():
+            if len(table.header.titles) > 1 and table.is_regular() and dated_columns(table):
                 return list(capacity_table.read(table))
-    raise capacity_table.not_recognised(grids[0], options)
+    raise _not_recognised(grids, options)
+
+
+def _not_recognised(grids: list[Grid], options: ReadOptions) -> FadecastError:
+    """Says what the likeliest header lacks: the widest row of text above a row of numbers."""
+    label, widest = grids[0].label, list[object]()
+    for grid in grids:
+        with suppress(FadecastError):
+            rows = (row for _, row in islice(grid.rows(), _ROWS_JUDGED) if any(row))
+            for row, below in pairwise(rows) if grid.delimiter != " " or not widest else ():
+                fits = len(widest) < len(row) <= len(below) + 1
+                if fits and not any(map(is_numeric, row)) and any(map(is_numeric, below)):
+                    widest = list(row)
+    header = Header(widest[: limits.COLUMNS])
+    if "capacity" in capacity_table.lacks(header, options) and (lack := sample_log.lacks(header)):
+        return NotBatteryDataError(
+            f"{label} looks like a log, but has no {lack} among {header.listed()}; title its "
+            "columns time, current_a, voltage_v and soc_percent, or name a column of capacities "
+            "with --capacity-column"
+        )
+    return capacity_table.not_recognised(label, header, options)
 
 
 def _is_known(header: Header, options: ReadOptions) -> bool:
@@ -87,7 +109,7 @@ def _tables(
             # Prose names cycles and capacities too.
             meant_as_table = source.suffix in (".csv", ".tsv") and grid.delimiter != " "
             if grid.delimiter is None or meant_as_table or table.is_regular():
-                yield table
+                yield loggers.dated(table)
 
 
 def read_workbook(source: Source, content: bytes, options: ReadOptions) -> list[Finding]:

@@ -12,6 +12,7 @@ from fadecast_replay.reading.capacities.roles import roles_of
 from fadecast_replay.reading.logs import clocks, makers
 from fadecast_replay.reading.options import DateOrder
 from fadecast_replay.reading.tables.header import (
+    ZONE,
     battery_columns,
     cell_text,
 )
@@ -108,7 +109,12 @@ class Layout:
         """NaN is a value that cannot be read. The table is that of the block's rows."""
         extra = [] if self._time_of_day is None else [self._time_of_day]
         for part in self.table.blocks([*self.columns.values(), *self.names, *extra]):
-            yield part, {quantity: self.values(part, quantity) for quantity in self.columns}
+            block = {quantity: self.values(part, quantity) for quantity in self.columns}
+            if "amps_out" in block:  # two currents that each flow one way, and may be blank at 0
+                ways = np.abs([block["amps"], block.pop("amps_out")])
+                net = np.nan_to_num(ways[0]) - np.nan_to_num(ways[1])
+                block["amps"] = np.where(np.isnan(ways).all(axis=0), np.nan, net)
+            yield part, block
 
     def by_battery(self, part: Table, block: Block, kept: NDArray[np.bool_]) -> dict[str, Block]:
         if not self.names:
@@ -130,7 +136,9 @@ class Layout:
         if quantity == "state":
             return np.array(list(map(_direction, cells)), np.float64)
         if quantity == "clock":
-            return self._clock(part, column)
+            zone = ZONE.match(self.titles["clock"])
+            ahead = 3600 * int(zone[1]) + 60 * int(zone[1][0] + zone[2]) if zone else 0
+            return self._clock(part, column) - ahead
         if quantity == "elapsed" and clocks.is_duration(example):
             return np.array(list(map(clocks.duration, cells)))
         factor, offset = self._conversions[quantity]
@@ -231,7 +239,7 @@ class Layout:
                 re.match(r"\s*-?\d{1,3}(?!\d)", text) and text.strip("0.,")
                 for text in map(cell_text, cells)
             )
-        return quantity in ("amps", "drawn", "resistance") or any(map(cell_text, cells))
+        return quantity in ("amps", "amps_out", "drawn", "resistance") or any(map(cell_text, cells))
 
 
 def _may_be_names(cells: Sequence[object]) -> bool:

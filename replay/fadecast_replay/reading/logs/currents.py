@@ -67,7 +67,7 @@ def log_of(block: Block, layout: Layout) -> Log:
     elif "moved" in block:
         # A column called Capacity may as well be in percent, or for each gram.
         counted = _drawn_of_moved(block, amps, hours)
-        scales = _scales(counted, integrated, layout)
+        scales = _scales(counted, integrated, layout) or _as_titled(counted, amps * hours, layout)
     if scales is None:
         return Log(hours, amps, volts, integrated, None, is_reversed)
     in_ah, in_seconds = scales
@@ -189,3 +189,9 @@ def _scales(counted: Floats, integrated: Floats, layout: Layout) -> tuple[float,
             if 0.7 < ratio * in_ah / in_seconds < 1.4:
                 return in_ah, in_seconds
     return (1.0, 1.0) if named and (layout.is_time_in_doubt or not layout.unit("amps")) else None
+
+
+def _as_titled(counted: Floats, moved: Floats, layout: Layout) -> tuple[float, float] | None:
+    """Where steps have a single row the integral is far off, yet the counter fits most rows."""
+    fits = (counted > -0.7 * moved) & (counted < -1.4 * moved)
+    return (1.0, 1.0) if layout.unit("moved") and counted[fits].sum() > counted.sum() / 2 else None

@@ -1,5 +1,6 @@
 """Finds the discharges in one cell's log, a window of rows at a time."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,7 +16,7 @@ _WINDOW_ROWS = 200_000
 _TRACED_ROWS = 200_000
 _REAL_CHARGE_SHARE = 0.1  # of the largest swing; a pulse or regenerative braking puts in less
 _GAP_SHARE, _GAP_ROWS = 0.05, 10  # of a discharge, and in usual intervals: both make a gap
-_COUNTER_AHEAD = 1.1
+_COUNTER_AHEAD, _COUNTER_BEHIND = 1.1, 0.02
 _LOAD_STEP, _MOST_LOAD_STEPS = 1.15, 2
 
 
@@ -73,9 +74,9 @@ class Finder:
             rest = _rows(block, np.arange(spans[-1][1] - 1 if spans else 0, len(log.amps)))
             rest["amps"][0] *= not spans
             self._waiting, self.waiting_rows = [rest], len(rest["amps"])
-        usual_ratio, since = _usual_ratio(log, spans), 0
+        ratios, since = _sound_ratios(log, spans), 0
         for start, end in spans:
-            since = self._take(block, log, since, start, end, usual_ratio)
+            since = self._take(block, log, since, start, end, ratios)
         label = self._layout.table.label
         limits.check_count(label, len(self.discharges), limits.MEASUREMENTS_A_FILE, "discharges")
 
@@ -89,7 +90,9 @@ class Finder:
             known = dates[np.isfinite(dates)]
             self.span = [self.span[0] if self.span else known[0], known[-1]]
 
-    def _take(self, block: Block, log: Log, since: int, start: int, end: int, ratio: float) -> int:
+    def _take(
+        self, block: Block, log: Log, since: int, start: int, end: int, ratios: tuple[float, float]
+    ) -> int:
         """`since` is the row after the discharge before, and that after this one is returned."""
         amps = log.amps[start:end]
         drawing = start + np.flatnonzero(amps <= NOISE_SHARE * amps.min())
@@ -105,7 +108,12 @@ class Finder:
         if log.integrated_ah is None:
             is_sound = self._layout.holds_current or not _has_gap(log.hours[drawing[1:]])
         else:
-            is_sound = not capacity > _COUNTER_AHEAD * ratio * log.integrated_ah[start:end].sum()
+            integral = float(log.integrated_ah[start:end].sum())
+            # The integral makes little of a step that has only its last row.
+            held_ah = -float(log.amps[own] @ log.hours[own])
+            most = max(ratios[1] * integral, _COUNTER_AHEAD * held_ah)
+            is_sound = not (capacity < ratios[0] * integral or capacity > most)
+        charged_ah = float((log.amps * log.hours)[since:first].clip(min=0).sum())
         discharge = Discharge(
             capacity_ah=round(capacity, 9),
             # Some cyclers log the voltage that ended a discharge on the row after it.
@@ -116,6 +124,7 @@ class Finder:
             is_sound=is_sound,
             signals=found,
             curve=curve,
+            charged_ah=round(charged_ah, 9) if charged_ah and self._layout.has_time else None,
         )
         loads = -log.amps[drawing]
         self.discharges.append(discharge)
@@ -157,14 +166,17 @@ def _real_charges(amps: Floats, moved_ah: Floats, noise_a: float) -> Indices:
     return np.compress(real, active[turns])
 
 
-def _usual_ratio(log: Log, spans: list[tuple[int, int]]) -> float:
-    """Of the counter to the integral. A discharge far above it has a damaged count."""
-    if log.integrated_ah is None or len(spans) < 3:
-        return np.inf
+def _sound_ratios(log: Log, spans: list[tuple[int, int]]) -> tuple[float, float]:
+    """Of the counter to the integral. Far above the usual, a discharge has a damaged count.
+
+    Far below the best, it has only the first rows of steps whose last ones were not logged.
+    """
+    if log.integrated_ah is None:
+        return 0.0, math.inf
     sums = [(log.drawn_ah[a:b].sum(), log.integrated_ah[a:b].sum()) for a, b in spans]
-    return max(
-        1.0, float(np.median([ah / integral for ah, integral in sums if integral] or [np.inf]))
-    )
+    ratios = [float(ah / integral) for ah, integral in sums if integral]
+    usual = max(1.0, float(np.median(ratios))) if ratios and len(spans) > 2 else math.inf
+    return _COUNTER_BEHIND * min(1.0, max(ratios, default=0.0)), _COUNTER_AHEAD * usual
 
 
 def _has_gap(hours: Floats) -> bool:

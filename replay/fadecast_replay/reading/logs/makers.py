@@ -8,6 +8,7 @@ from fadecast_replay.reading.tables.header import (
     AMPS,
     SECONDS,
     VOLTS,
+    ZONE,
     Header,
     Title,
     parse_title,
@@ -68,18 +69,23 @@ SPELLINGS: dict[str, dict[str, str]] = {
         "step": "line",
         "state": "command",
     },
+    "Torque": {"time": "devicetime gpstime"},
     "Anyone": {
         "time": "timestamp date time elapsedtime elapsed ts epoch unix zeit datum 时间 lastchanged",
         "amps": "curr amp amps amperage strom",
+        "amps_in": "chargecurrent chargingcurrent chgcurrent currentcharge currentin ladestrom",
+        "amps_out": "dischargecurrent dischargingcurrent dischgcurrent dchgcurrent dsgcurrent "
+        "currentdischarge currentout entladestrom",
         "volts": "volt volts v spannung",
         "cycle": "cycles cycleno",
-        "soc": "soc stateofcharge rsoc level chargelevel ladezustand",
+        "soc": "soc stateofcharge rsoc level chargelevel ladezustand charge remainingcharge",
     },
 }
 # Cadex's testers count minutes, and log a current when it changes, so it holds until the next row.
 CADEX_CYCLE = "dischargecount"
 
 UNITS = {"amps": AMPS, "volts": VOLTS, "drawn": AMP_HOURS, "moved": AMP_HOURS, "soc": {"%": 1.0}}
+UNITS |= {"amps_in": AMPS, "amps_out": AMPS}
 UNITS |= dict.fromkeys(("test_time", "time", "step_time", "elapsed"), SECONDS)
 TIMES = ("test_time", "time", "step_time")
 
@@ -93,8 +99,14 @@ _PLACES = {
     )
 }
 _LAST = len(_PLACES)
-_WHOSE = {"battery", "batt", "bat", "pack", "cell", "measured", "dc", "hv", "bms", "terminal"}
-_WHOSE |= {"utc", "local", "iso", "ecell"}
+# Any other word makes it another's, such as a charger's or the starter battery's, or a limit.
+WHOSE = {"battery", "batt", "bat", "pack", "cell", "measured", "dc", "hv", "bms", "terminal"}
+WHOSE |= {"utc", "local", "iso", "ecell", "monitor", "shunt", "smartshunt", "traction", "hybrid"}
+WHOSE |= {"ev", "hvb", "becm", "bmu", "actual"}
+_SECOND_BEST = re.compile(r"(?i)\bdisplay(ed)?\b|system overview|(?<=EV )system")
+_DEVICE = re.compile(r"\[\d+\]")  # as in Battery Monitor [512]
+_NUMBERING = re.compile(r"^\d{3}_|\[\d+\]")
+_NEEDS_UNIT = ("test", "dis", "e", "charge", "remainingcharge")
 _CLOCK_FORM = re.compile(r"[(\[][^)\]]*:[^)\]]*[)\]]")  # as in Time(h:min:s.ms)
 _TEMPERATURE = re.compile(
     r"(aux|surface|avg|mean|max)?(temp(erature?)?(t?\d+)?|t\d+|t(?=.)|温度)"
@@ -107,9 +119,20 @@ def columns_of(header: Header) -> dict[str, list[int]]:
     """For each quantity, the columns that may hold it, the likeliest first."""
     found: dict[str, list[tuple[int, int]]] = {}
     for column, text in enumerate(header.titles):
-        if meaning := _meaning(text):
-            found.setdefault(meaning[0], []).append((meaning[1], column))
+        if known := meaning(text):
+            found.setdefault(known[0], []).append((known[1], column))
     columns = {quantity: [i for _, i in sorted(each)] for quantity, each in found.items()}
+    if "amps" not in columns and {"amps_in", "amps_out"} <= columns.keys():
+        columns["amps"] = columns["amps_in"]
+    else:
+        columns.pop("amps_out", None)
+    columns.pop("amps_in", None)
+    # Of several monitors, all that is taken comes from one.
+    if device := next(
+        iter(devices(header, columns.get("soc", []) + columns.get("amps", []))), None
+    ):
+        for each in columns.values():
+            each.sort(key=lambda column: device not in header.titles[column])
     if "t" in header.titles and columns.keys().isdisjoint(TIMES):
         columns["time"] = [header.titles.index("t")]
     if (count := header.find(CADEX_CYCLE)) is not None:
@@ -118,14 +141,21 @@ def columns_of(header: Header) -> dict[str, list[int]]:
     return columns
 
 
+def devices(header: Header, columns: list[int]) -> list[str]:
+    titles = [header.titles[i] for i in columns if not _SECOND_BEST.search(header.titles[i])]
+    return list(dict.fromkeys(found for title in titles for found in _DEVICE.findall(title)))
+
+
 def title_of(text: str) -> Title:
-    title = parse_title(_CLOCK_FORM.sub("", text).replace("SoC", "SOC"))
+    plain = _SECOND_BEST.sub("", _NUMBERING.sub("", text)).replace("SoC", "SOC")
+    title = parse_title(_CLOCK_FORM.sub("", plain) if not ZONE.match(text) else text)
     words = tuple("e" if word == "ecell" else word for word in title.words)
-    return Title(tuple(word for word in words if word not in _WHOSE), title.unit)
+    return Title(tuple(word for word in words if word not in WHOSE), title.unit)
 
 
 @lru_cache(maxsize=4096)
-def _meaning(text: str) -> tuple[str, int] | None:
+def meaning(text: str) -> tuple[str, int] | None:
+    """The quantity, and its place among the titles that give it."""
     title = title_of(text)
     key, unit = title.key, title.unit
     if "|" in text:  # the size of an alternating current
@@ -140,9 +170,10 @@ def _meaning(text: str) -> tuple[str, int] | None:
         key = key.removeprefix("total")
     if key in _PLACES:
         quantity, place = _PLACES[key]
-        fits = unit in UNITS.get(quantity, ()) or (unit is None and key not in ("test", "dis", "e"))
+        fits = unit in UNITS.get(quantity, ()) or (unit is None and key not in _NEEDS_UNIT)
         # One cell's voltage is the battery's only where there is no other.
-        return (quantity, place + _LAST * ("cell" in text.casefold())) if fits else None
+        is_second_best = "cell" in text.casefold() or bool(_SECOND_BEST.search(text))
+        return (quantity, place + _LAST * is_second_best) if fits else None
     if _TEMPERATURE.fullmatch(key):
         return "temperature", 0
     return ("resistance", 0) if _RESISTANCE.fullmatch(key) else None

@@ -10,7 +10,7 @@ from fadecast.errors import FadecastError
 from fadecast.messages import Measurement
 from fadecast_replay.reading import limits
 from fadecast_replay.reading.findings import Origin, Series
-from fadecast_replay.reading.logs import currents
+from fadecast_replay.reading.logs import currents, makers
 from fadecast_replay.reading.logs.blocks import Block, Floats, Layout
 from fadecast_replay.reading.names import parse_name
 from fadecast_replay.reading.notes import Notes
@@ -23,6 +23,7 @@ _QUANTITIES = ("amps", "volts", "soc", "temperature")
 _UNDATED_START = 946_684_800.0  # 2000, for a log that only counts its seconds
 _MOST_UNREAD = 0.05
 _SPARSE_SHARE = 0.2
+_LONGEST_STEP_S, _LARGEST_STEP, _LEAST_POINTS = 3600, 25, 5
 _ROWS_AT_ONCE = 10_000
 _BATTERIES_LISTED = 10
 
@@ -51,6 +52,11 @@ def read_telemetry(layout: Layout) -> list[Series]:
         name: title for name, title in layout.titles.items() if name in ("clock", *_QUANTITIES)
     }
     origin = Origin(layout.described(taken), "Ah", tuple(table.header.titles))
+    if len(monitors := makers.devices(table.header, layout.candidates["amps"])) > 1:
+        log.warning(
+            "%s: of %d monitors, took %r; delete its columns to read another",
+            *(table.label, len(monitors), layout.titles["amps"]),
+        )
     found, reasons = [], []
     by_name = _samples_by_name(layout)
     for name, samples in by_name.items():
@@ -88,7 +94,7 @@ def _name_before_date(source: Source) -> str | None:
 
 def _samples_by_name(layout: Layout) -> dict[str, Samples]:
     parts: dict[str, list[Floats]] = {}
-    count, unread, first_unread = 0, 0, ""
+    count, unread, first_unread, label = 0, 0, "", layout.table.label
     for part, block in layout.blocks():
         block["time"] = block["clock"] if "clock" in block else block["elapsed"] + _UNDATED_START
         dated = (block["time"] > 0) & (block["time"] < 3e10)
@@ -105,9 +111,14 @@ def _samples_by_name(layout: Layout) -> dict[str, Samples]:
     if 0 < unread < count:
         log.warning(
             "%s: passed over %d of %d rows whose time cannot be read (first on %s)",
-            *(layout.table.label, unread, count, first_unread),
+            *(label, unread, count, first_unread),
         )
     tables = {name: _tidied(np.concatenate(parts.pop(name))) for name in list(parts)}
+    # Under our own title the sign is laid down, and the estimator says so if it is wrong.
+    if layout.titles["amps"] != "current_a" and (turned := list(filter(_drains, tables.values()))):
+        log.info("%s: its state of charge shows that a positive current discharges", label)
+        for each in turned:
+            each[:, 1] = 0 - each[:, 1]
     return {name: Samples(each) for name, each in tables.items() if len(each)}
 
 
@@ -141,6 +152,16 @@ def _tidied(table: Floats) -> Floats:
     if np.isnan(amps).sum() > _SPARSE_SHARE * len(amps):
         amps[:] = currents.held(amps)
     return table if np.isfinite(amps).all() else table[np.isfinite(amps)]
+
+
+def _drains(table: Floats) -> bool:
+    """Whether the state of charge mostly falls while the current is positive."""
+    seconds, amps, percent = table[(table[:, 3] > 0) & (table[:, 3] <= 100)][:, [0, 1, 3]].T
+    moved = np.cumsum(amps * np.clip(np.diff(seconds, prepend=seconds[:1]), 0, _LONGEST_STEP_S))
+    changes = np.flatnonzero(np.diff(percent, prepend=np.nan))
+    points = np.diff(percent[changes])
+    votes = (points * np.sign(np.diff(moved[changes])))[np.abs(points) < _LARGEST_STEP]
+    return bool(-votes.sum() > max(_LEAST_POINTS, np.abs(votes).sum() / 2))
 
 
 def _by_day(estimate: Measurement) -> Measurement:

@@ -47,6 +47,8 @@ _WATT_HOURS = re.compile(
 _RUN_TOGETHER = re.compile(
     r"(?i)(design|full|rated|nominal|remaining|current|max)(?=(charged?)?capacity)"
 )
+# Victron's portal gives the zone of its times in their title.
+ZONE = re.compile(r"(?i)^(?:timestamp )?(?:\w+/[\w/+-]+|UTC) \(([-+]\d\d):(\d\d)\)$")
 _UNMISTAKABLE = {*AMP_HOURS, *WATT_HOURS, "%", "d", "month", "year"}
 _LONGEST_TITLE = 200
 
@@ -64,7 +66,7 @@ class Title(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def parse_title(title: str) -> Title:
-    text = unicodedata.normalize("NFKC", title)
+    text = ZONE.sub("timestamp", unicodedata.normalize("NFKC", title))
     text = _AMP_HOURS.sub(lambda found: f" {(found[1] or '')[:1]}ah ", text)
     text = re.sub(r"(?<=[a-z]{2})(m?Ah|[mk]?Wh)\b", r" \1", text).replace("MWh", " megawh ")
     text = _WATT_HOURS.sub(lambda found: f" {(found[1] or '')[:1]}wh ", text)

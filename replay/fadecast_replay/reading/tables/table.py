@@ -2,9 +2,10 @@
 
 import math
 import re
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import dropwhile, islice
 from operator import itemgetter
 
@@ -24,6 +25,7 @@ from fadecast_replay.reading.tables.numbers import (
 Row = Sequence[object]
 
 _NUMERIC = re.compile(r"\s*[-+]?[.,]?\d[-+\d.,:/ eE%]*")
+_NEAR_THE_TOP, _MOST_TRIED = 200, 1000
 _ROWS_SAMPLED = 2000
 _LIKE_THE_OTHERS = 0.02
 _CELLS_IN_A_BLOCK = 400_000
@@ -44,18 +46,51 @@ class Grid:
 def find_header(grid: Grid, recognises: Callable[[Header], bool]) -> tuple[Header, int] | None:
     """The header and its last line. Of several before the first number, the others are titles."""
     found: tuple[Header, int] | None = None
+    above: list[Row] = []
     # Whoever reads the rows below a header meets the same fault again, and reports it.
     with suppress(FadecastError) if grid.delimiter else nullcontext():
-        for line, row in islice(grid.rows(), limits.ROWS_ABOVE_HEADER + 1):
+        for line, row in islice(_worth_trying(grid), _MOST_TRIED):
             filled = [cell for cell in row if cell != ""]
-            numbers = sum(map(is_numeric, filled))
-            if found and numbers:
+            has_numbers = any(map(is_numeric, filled))
+            if found and has_numbers:
                 break
             if found and line == found[1] + 1 and (joined := _with_units(found[0], row)):
                 found = (joined, line)
-            elif 2 * numbers < len(filled) <= limits.COLUMNS and recognises(header := Header(row)):
-                found = (header, line)
+            elif 2 * sum(map(is_numeric, filled)) < len(filled) <= limits.COLUMNS:
+                ways = _stacked([] if has_numbers or grid.delimiter == " " else above, row)
+                if header := next(filter(recognises, map(Header, ways)), None):
+                    found = (header, line)
+            above = [] if has_numbers or len(filled) < 2 else [*above[-1:], row]
     return found
+
+
+def _worth_trying(grid: Grid) -> Iterator[tuple[int, Row]]:
+    """The first rows, and further down only the text right above numbers that fit under it."""
+    rows = islice(grid.rows(), limits.ROWS_ABOVE_HEADER + 1)
+    yield from islice(rows, _NEAR_THE_TOP)
+    text: deque[tuple[int, Row]] = deque(maxlen=3)
+    is_first = True  # a header may lie just above
+    for line, row in rows if grid.delimiter != " " else ():
+        if not any(map(is_numeric, row)):
+            text.extend([(line, row)] * any(row))
+        elif text or is_first:
+            yield from (each for each in text if 1 < len(each[1]) >= len(row) - 1)
+            yield line, row
+            text.clear()
+            is_first = False
+
+
+def _stacked(above: list[Row], row: Row) -> list[Row]:
+    """The row alone and under those above it. Titles that repeat need the one above first."""
+    titles = list(map(cell_text, row))
+    counts, ways = Counter(filter(None, titles)), [titles]
+    for upper in reversed(above):
+        heads = [*map(cell_text, upper), *[""] * len(titles)]
+        for i in range(1, len(titles)):
+            if not heads[i] and counts[titles[i]] > 1:  # a merged cell spans its neighbours
+                heads[i] = heads[i - 1]
+        ways.append([f"{head} {title}" for head, title in zip(heads, ways[-1], strict=False)])
+    return [*ways[1:], ways[0]] if max(counts.values(), default=0) > 1 else [*ways]
 
 
 def is_numeric(cell: object) -> bool:
@@ -144,6 +179,11 @@ class Table:
                     break
         self._columns = {column: [row[i] for row in picked] for i, column in enumerate(wanted)}
         return short
+
+    def with_rows(self, titles: list[str], change: Callable[[Row], Row]) -> "Table":
+        """The same table under other titles, with each row changed."""
+        grid = replace(self._grid, rows=lambda: ((n, change(row)) for n, row in self._body()))
+        return Table(self.source, self.options, grid, Header(titles), 0)
 
     def is_regular(self) -> bool:
         """Whether rows with numbers follow that fit the header, as they do not in prose."""

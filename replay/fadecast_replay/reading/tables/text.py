@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import chain, islice
+from itertools import chain
 from typing import IO, NamedTuple
 
 from fadecast.errors import FadecastError
@@ -23,7 +23,6 @@ _WORDS_FOR_CAPACITY = [
 ]
 _DELIMITERS = ",;\t|"
 _SAMPLE_BYTES = 1 << 16
-_BIOLOGIC_PREAMBLE = re.compile(r"\w\w-Lab ASCII FILE\s+Nb header lines : (\d{1,6})")
 _END = "\ud800"  # half a character, which no decoded text holds
 
 
@@ -105,37 +104,36 @@ def text_of(label: str, opener: Callable[[], IO[bytes]], chosen: str | None) -> 
 def text_grids(text: Text) -> list[Grid]:
     """The file as split by each delimiter that it may have, the likeliest first."""
     sample = text.start()
-    preamble = _BIOLOGIC_PREAMBLE.match(sample)
-    skipped = max(0, int(preamble[1]) - 1) if preamble else 0
-    present = sorted((each for each in _DELIMITERS if each in sample), key=sample.count)
-    ways = [("\t", skipped)] * bool(preamble) + [(each, 0) for each in (*reversed(present), " ")]
+    present = sorted(_DELIMITERS, key=sample.count)[::-1]
+    present = [each for each in present if each in sample or len(sample) == _SAMPLE_BYTES]
     return [
-        Grid(text.label, partial(_rows, text, delimiter, skipped), delimiter, text.ends_in_mid_line)
-        for delimiter, skipped in ways
+        Grid(text.label, partial(_rows, text, delimiter), delimiter, text.ends_in_mid_line)
+        for delimiter in (*present, " ")
     ]
 
 
-def _rows(text: Text, delimiter: str, skipped: int) -> Iterator[tuple[int, Row]]:
+def _rows(text: Text, delimiter: str) -> Iterator[tuple[int, Row]]:
     with unpacking(text.label), text.lines() as lines:
-        yield from _split(text.label, islice(lines, skipped, None), delimiter, skipped)
+        yield from _split(text.label, lines, delimiter)
 
 
-def _split(
-    label: str, lines: Iterator[str], delimiter: str, skipped: int
-) -> Iterator[tuple[int, Row]]:
+def _split(label: str, lines: Iterator[str], delimiter: str) -> Iterator[tuple[int, Row]]:
     if delimiter == " ":
         lines = map(str.strip, lines)
     # A quote that is never closed swallows the rest of the file, and this last line with it.
     reader = csv.reader(chain(lines, [_END]), delimiter=delimiter, skipinitialspace=True)
-    line = skipped + 1
+    line = 1
     try:
         for row in reader:
             if row and row[-1].endswith(_END):
                 if row != [_END]:
                     raise damaged(label, f"the quote that opens on line {line} is never closed")
                 return
+            # A spreadsheet that took each line for one cell saves it in quotes.
+            if len(row) == 1 and delimiter != " " and delimiter in row[0] and "\n" not in row[0]:
+                row = next(csv.reader(row, delimiter=delimiter, skipinitialspace=True))
             if row != ["\x1a"]:
                 yield line, row
-            line = skipped + reader.line_num + 1
+            line = reader.line_num + 1
     except csv.Error:
         raise damaged(label, f"a field on line {line} has no end") from None
