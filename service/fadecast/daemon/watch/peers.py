@@ -1,6 +1,6 @@
 """Compares batteries with their peers, and words what it finds."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
@@ -10,9 +10,10 @@ from fadecast.engine.intake.readings import SECONDS_A_DAY, Reading
 from fadecast.learning.peers import LEAST_PEERS, LEAST_READINGS, YEAR, Cohort, Comparison, Track
 from fadecast.messages import Forecast, Unit
 from fadecast.store.cohorts import parts
-from fadecast.store.records import Calendar
+from fadecast.store.records import Calendar, Listed
 from fadecast.store.store import Store
 
+Pacing = Callable[[Iterable[Listed]], Iterable[Listed]]
 History = tuple[Forecast, Sequence[Reading], Calendar | None]
 
 PACE_OVER: dict[Unit, tuple[float, str]] = {"day": (YEAR, "year"), "cycle": (100, "100 cycles")}
@@ -50,9 +51,9 @@ class Peers:
             self._places |= {name: (cohort, index) for index, name in enumerate(tracks)}
 
     @classmethod
-    def stored(cls, store: Store, names: Sequence[str]) -> "Peers":
+    def stored(cls, store: Store, names: Sequence[str], paced: Pacing = iter) -> "Peers":
         """As their saved forecasts had them. Call it within `reading`."""
-        saved = ((each.forecast, each.calendar) for each in store.forecasts.listed(names))
+        saved = ((each.forecast, each.calendar) for each in paced(store.forecasts.listed(names)))
         histories = ((f, store.log.readings(f.battery, f.revision), c) for f, c in saved)
         return cls(histories, store.events.ageing_fast(names))
 

@@ -4,8 +4,9 @@ import logging
 import threading
 import time
 from collections import deque
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, wait
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from fadecast.daemon.context import Context
 from fadecast.daemon.watch.peers import Peers
@@ -19,7 +20,10 @@ _LEAST_REST_S, _MOST_REST_S = 1.0, 60.0
 _REST_AFTER_LOOKING, _REST_AFTER_COMPARING = 100, 10
 # Half an imported rack would be judged by the wrong peers, so a busy group waits a little.
 _SETTLED_AFTER_S, _WAITS_AT_MOST_S = 2.0, 30.0
+_GIVES_WAY_FOR_S = 0.01
 _MOST_AT_ONCE = 100
+
+_Item = TypeVar("_Item")
 
 log = logging.getLogger(__name__)
 
@@ -83,7 +87,7 @@ class Sweep:
         changed, unchanged, waiting, now = [], set(), {}, time.time()
         with self._context.readers.borrow() as store, store.database.reading():
             strays = store.events.ageing_fast()
-            for cohort in all_cohorts(store.database):
+            for cohort in self._giving_way(all_cohorts(store.database)):
                 if len(cohort.names) <= LEAST_PEERS:
                     continue
                 strays.difference_update(cohort.names)
@@ -100,13 +104,19 @@ class Sweep:
 
     def _compare(self, names: list[str]) -> None:
         with self._context.readers.borrow() as store, store.database.reading():
-            peers = Peers.stored(store, names)
-        for name, member in peers.members.items():
+            peers = Peers.stored(store, names, self._giving_way)
+        for name, member in self._giving_way(peers.members.items()):
             found = peers.compare(name)
             if found.ageing_fast != (name in peers.marked):
                 reason = peers.reason(name, found) if found.ageing_fast else None
                 self._changes.append(_Change(name, reason, member.forecast.measurements))
         self._context.metrics.compared.inc(len(peers.members))
+
+    def _giving_way(self, items: Iterable[_Item]) -> Iterator[_Item]:
+        """Beside a busy thread, the loop would queue for the GIL after each system call."""
+        for item in items:
+            self._context.loop_waits.wait(_GIVES_WAY_FOR_S)
+            yield item
 
     def _save(self, changes: list[_Change]) -> None:
         store, names = self._store, [change.battery for change in changes]
