@@ -49,8 +49,8 @@ groups:
           summary: Some forecasts cannot be computed. The daemon's log names the batteries.
 
       - alert: FadecastCannotNotify
-        expr: sum by (target, service) (increase(fadecast_notification_failures_total[15m])) > 2
-        for: 10m
+        expr: sum by (target, service) (increase(fadecast_notification_failures_total[15m])) > 1
+        for: 15m
         labels: { severity: warning }
         annotations:
           summary: "Notification address {{ $labels.target }} ({{ $labels.service }}) fails. Events wait for it."

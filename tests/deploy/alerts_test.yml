@@ -19,6 +19,8 @@ tests:
       - { series: 'fadecast_batteries{status="end_of_life", instance="a"}', values: "0x60 3x30" }
       - { series: 'fadecast_batteries{status="end_of_life", instance="c"}', values: "0x60 3x30" }
       - { series: "fadecast_batteries_stale", values: "0x60 1x30" }
+      - { series: "fadecast_batteries_ageing_fast", values: "0x60 1x30" }
+      - { series: 'fadecast_notification_failures_total{target="1"}', values: "0x20 1x39 4+1x30" }
     promql_expr_test:
       - expr: count_over_time(ALERTS{alertstate="firing"}[1h])
         eval_time: 60m
@@ -36,6 +38,8 @@ tests:
           - { labels: '{alertname="BatteriesAtEndOfLife"}', value: 1 }
           - { labels: '{alertname="BatteriesNearEndOfLife"}', value: 1 }
           - { labels: '{alertname="BatteriesSilent"}', value: 1 }
+          - { labels: '{alertname="BatteriesAgeingFast"}', value: 1 }
+          - { labels: '{alertname="FadecastCannotNotify"}', value: 1 }
     alert_rule_test:
       - alertname: BatteriesAtEndOfLife
         eval_time: 85m
