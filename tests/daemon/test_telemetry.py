@@ -161,3 +161,24 @@ def test_samples_posted_to_two_instances_meet_in_one_estimator(tmp_path, mosquit
             until(lambda: capacities(a, "home") == expected(samples))
             with pytest.raises(RejectedError, match="nobody"):
                 post(a, "home", messages[0] | {"profile": "nobody"})
+
+            post(b, "boat", messages[0] | {"soc_is_counted": True})
+            until(lambda: "set full_v" in reasons(a).get("boat", ""))
+            a.change_settings("boat", SettingsChange(**LIMITS))  # It is b that estimates.
+            post(a, "boat", messages[1:20])
+            until(lambda: "never emptied" in reasons(a)["boat"])
+            a.remove("boat")
+            post(a, "boat", messages[20:40])
+            until(lambda: "no charge has yet" in reasons(a).get("boat", ""))
+            assert a.standing("boat").head.settings.full_v is None
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_source_of_either_sign_gives_estimates(daemon, sign):
+    samples = [each._replace(current_a=sign * each.current_a) for each in log(2)]
+    for at in range(0, len(samples), 60):
+        part = samples[at : at + 60]
+        daemon.on_loop(lambda loop: loop.extensions.feed("car", part, {}, {}, True))  # noqa: B023
+    until(lambda: len(capacities(daemon, "car")) == 2)
+    assert capacities(daemon, "car") == pytest.approx([TRUE_AH] * 2, rel=0.02)
+    assert daemon.devices() == []

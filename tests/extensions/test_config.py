@@ -21,6 +21,11 @@ def load(folder, text):
     ("table", "complaint"),
     [
         ('preset = "victrom"', "preset 'victrom' is unknown; choose from .*victron"),
+        ('preset = "ovms"\nkind = "car"', "kind: .*lab.*vehicle.*storage.*portable"),
+        ('preset = "ovms"\nrated_life = 0', "rated_life: "),
+        ('preset = "ovms"\ncost = "dear"', "cost: "),
+        ('preset = "ovms"\nwarranty_percent = 0.7', "a percentage, such as 70"),
+        ('preset = "ovms"\nwarranty_cycles = 3000', "counts days"),
         ("preset = 3", "preset 3 is unknown"),
         ('preset = "victron"', r'keepalive must know its portal; add only = \{ portal = "..." \}'),
         ('cycle = "a/+/n"', "has no capacity; set preset"),

@@ -49,7 +49,7 @@ class Site:
         for each in measurements:
             self.readings[battery][each.time if each.cycle is None else each.cycle] = each
 
-    def feed(self, battery, samples, settings, signals):
+    def feed(self, battery, samples, settings, signals, either_sign):
         self.samples[battery] += samples
         self.settings[battery] = settings
 
@@ -116,7 +116,7 @@ def test_a_devices_own_health_wins_unless_it_is_switched_off(by_choice):
     assert bool(site.readings["pack"]) != by_choice
     assert bool(site.samples["pack"]) == by_choice
     if by_choice:
-        assert site.settings["pack"] == {"soc_is_counted": False}
+        assert site.settings["pack"] == {"soc_is_counted": False, "kind": "storage"}
     else:
         assert "temperature_c" in site.readings["pack"].popitem()[1].signals
 
@@ -220,3 +220,35 @@ def test_a_health_that_only_happens_to_meet_anothers_is_no_swap(caplog):
     assert site.healths("gx-1") == {400: 96, 401: 96, 402: 84, 403: 84}
     assert site.healths("gx-2") == dict.fromkeys(range(700, 704), 84)
     assert "swapped" not in caplog.text
+
+
+def test_a_source_gives_every_setting_and_its_own_kind_wins():
+    given = {"rated_life": 3000, "rated_life_percent": 70, "cost": 0, "kind": "vehicle"}
+    given |= {"warranty_years": 8, "warranty_percent": 70, "warranty_cycles": 6000}
+    for table, wanted in [
+        (VICTRON | given, given),
+        (VICTRON, {"kind": "storage"}),
+        (VICTRON | {"kind": False}, {"kind": None}),
+    ]:
+        site = Site(table)
+        site.victron(1, soh=97, cycle=5)
+        site.wait(5)
+        assert site.readings["gx-1"][5].model_dump(include=set(wanted)) == wanted
+
+
+def test_days_go_on_when_the_daemons_own_clock_is_set_right():
+    site = Site({"soh_percent": "{pack}/soh"})
+    for days, health in [(365, 99), (-365, 98), (1, 97)]:
+        site.wait(days * 86_400)
+        site.send("a/soh", health)
+        site.wait(5)
+    assert list(site.healths("a").values()) == [99, 98, 97]
+
+
+def test_a_device_that_gives_nothing_is_still_told_as_heard():
+    site = Site({"preset": "ovms"})
+    for seconds, is_told in [(0, True), (5, False), (60, True)]:
+        site.reasons.clear()
+        site.wait(seconds)
+        site.send("ovms/me/TESLA/metric/v/b/soc", 50)
+        assert ("neither a capacity nor a current" in site.reasons.get("TESLA", "")) == is_told

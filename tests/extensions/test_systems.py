@@ -5,7 +5,7 @@ import re
 import sys
 import time
 import tomllib
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
@@ -15,9 +15,13 @@ from fadecast.extensions.bms import meter
 from fadecast.extensions.bms.config import SourceConfig
 from fadecast.extensions.configured import extensions
 from fadecast.extensions.home_assistant import HomeAssistantConfig
+from fadecast.messages import SettingsChange
 from tests.support.fleet import fading, running, submit
 from tests.support.listener import Listener
 from tests.support.servers import Server, until
+from tests.support.stores import postgres, store_url
+
+__all__ = ["postgres", "store_url"]
 
 PAGE = (Path(__file__).parents[2] / "docs" / "bms.md").read_text()
 BATMON = {"preset": "batmon-ha", "prefer_percent": False}
@@ -217,3 +221,33 @@ def test_energy_goes_from_a_source_to_the_forecast(peer, listening):
         forecast = daemon.forecast("cellar")
     assert (forecast.eol_wh, forecast.capacity_ah) == (3500, None)
     assert forecast.capacity_wh == pytest.approx(4600, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("count", "new_count"), [(500, 0), (500, 500), (None, None)], ids=["anew", "on", "days"]
+)
+def test_a_source_goes_on_through_a_replacement(tmp_path, peer, store_url, count, new_count):
+    table = {"soh_percent": "{pack}/soh", "in_service": "2020-01-01", "kind": "storage"}
+    source = SourceConfig(**table, cycle=count and "{pack}/cycles")
+    parts = extensions([source], HomeAssistantConfig(), "fadecast")
+
+    def send(cycles, health):
+        for _ in range(3):
+            peer.publish("shed/cycles", cycles)
+            peer.publish("shed/soh", health)
+
+    def healths(battery):
+        with suppress(NotFoundError):
+            return [point.reading.soh_percent for point in daemon.history(battery)]
+
+    with running(tmp_path / "data", peer.url, parts, store=store_url) as daemon:
+        until(lambda: send(count, 79) or healths("shed") == [79], "the old pack")
+        retired, _ = daemon.replace("shed", None, SettingsChange())
+        until(lambda: peer.heard["fadecast/shed/rul"][-1:] == [""], "the forecast to be cleared")
+        send(count, 79)  # The old pack is still connected.
+        send(new_count, 100)
+        until(lambda: healths("shed") == [100], "the new pack")
+        assert daemon.forecast("shed").age < 1
+        assert daemon.settings_of("shed").in_service > time.time() - 3600
+        assert healths(retired.name) == [79]
+    assert not peer.heard["fadecast/shed/rejected"]

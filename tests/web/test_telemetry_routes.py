@@ -8,7 +8,8 @@ def test_a_device_is_listed_with_its_reason_until_its_first_estimate(tmp_path):
         first = site.post("batteries/home/telemetry", json=messages[0]).json()
         assert (first["samples"], first["estimates"]) == (1, 0)
         listed = {"battery": "home", "reason": first["reason"], "has_readings": False}
-        assert site.read("devices") == {"items": [listed], "total": 1}
+        [device] = site.read("devices")["items"]
+        assert listed.items() <= device.items()
         assert site.get("batteries/home").status_code == 404
 
         rest = site.post("batteries/home/telemetry", json=messages[1:]).json()

@@ -84,11 +84,13 @@ class ExtensionHost:
             self._each(lambda extension: extension.on_tick(self, time.time()))
 
     def announce(self, battery: str, forecast: Forecast | None) -> None:
-        if forecast is None:
-            self._telemetry.forget(battery)
-            self._each(lambda extension: extension.on_removal(self, battery))
-        else:
+        self._telemetry.notice(battery, has_readings=forecast is not None)
+        if forecast is not None:
             self._each(lambda extension: extension.on_forecast(self, forecast))
+        elif (head := self._store.log.heads([battery]).get(battery)) and head.exists:
+            self._each(lambda extension: extension.on_replacement(self, battery))
+        else:
+            self._each(lambda extension: extension.on_removal(self, battery))
 
     def take(self) -> tuple[list[Submission], dict[str, str | None]]:
         taken = self._submitted, self._remembered
@@ -113,8 +115,10 @@ class ExtensionHost:
         samples: list[Sample],
         settings: dict[str, Any],
         signals: dict[str, float],
+        either_sign: bool = False,
     ) -> None:
-        self._telemetry.add(Arrival(battery, [Part(settings, samples)], signals=signals))
+        parts = [Part(settings, samples)]
+        self._telemetry.add(Arrival(battery, parts, signals=signals, either_sign=either_sign))
 
     def explain(self, battery: str, reason: str) -> None:
         self._telemetry.add(Arrival(battery, reason=reason))

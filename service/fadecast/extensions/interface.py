@@ -27,6 +27,7 @@ class Host(Protocol):
         samples: list[Sample],
         settings: dict[str, Any],
         signals: dict[str, float],
+        either_sign: bool = False,
     ) -> None:
         """Has the capacity estimated. The settings and signals go with any estimate."""
 
@@ -64,3 +65,7 @@ class Extension:
 
     def on_removal(self, host: Host, battery: str) -> None:
         pass
+
+    def on_replacement(self, host: Host, battery: str) -> None:
+        """Its readings were retired, and it has no forecast until the new pack's first."""
+        self.on_removal(host, battery)

@@ -30,6 +30,8 @@ class Arrival:
     """To go with any estimate, beside the estimator's own."""
     reason: str | None = None
     """From a source that has no samples to give: why not."""
+    either_sign: bool = False
+    """A current that proves to be reversed is turned."""
     refusal: RejectedError | None = None
     estimates: int = 0
 
@@ -42,7 +44,7 @@ class Arrival:
         arrival = cls(battery)
         try:
             check_battery_id(battery)
-            for sent in parse_telemetry(payload):
+            for sent in parse_telemetry(payload, battery):
                 arrival._add(sent)
         except RejectedError as refusal:
             arrival.refusal = refusal.with_traceback(None)

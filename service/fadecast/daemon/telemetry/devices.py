@@ -4,23 +4,25 @@ The note says why a device has no reading yet, so that any instance can tell. It
 settings that came before the battery existed: an estimate made without them could be wrong.
 """
 
-import json
 from collections import OrderedDict
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any
 
+from fadecast.daemon.telemetry import listing
+from fadecast.daemon.telemetry.listing import Waiting as Waiting
 from fadecast.engine.telemetry import Estimator
 from fadecast.errors import RejectedError
-from fadecast.store.notes import Notes
+from fadecast.store.database import Database
+from fadecast.store.devices import DeviceNote, DeviceNotes
 from fadecast.store.store import Store
 
 MOST_DEVICES = 100_000
-_NOTE = "device:"
 _FORGOTTEN_AFTER_S = 30 * 86_400.0
 _MAKES_ROOM_AFTER_S = 3600.0
-_NOTE_AGAIN_AFTER_S = 6 * 3600.0
-_HEADS_AT_ONCE = 500
+_NOTE_AGAIN_AFTER_S = 30.0
+_NOTED_AGAIN_A_SECOND = 100  # In a large fleet, the time last heard is noted less often.
 
 
 @dataclass(slots=True)
@@ -30,12 +32,17 @@ class Device:
     """Those that wait for the battery's first reading."""
     reason: str | None = None
     is_fault: bool = False
-    """The reason is worth showing even if the battery has readings."""
+    carried: tuple[str, ...] = ()
+    is_noted: bool = False
+    noted_at: float = 0.0
     estimator: Estimator | None = None
+    is_turned: bool = False
+    """Its current was found to have the other sign."""
     refusal: str | None = None
     """Why its latest estimate was not stored."""
+    unused: str | None = None
+    """A setting that it sent, and that was passed over."""
     has_readings: bool = False
-    noted_at: float = 0.0
     reported_at: float = 0.0
     """When the battery was last marked as heard from."""
 
@@ -43,11 +50,17 @@ class Device:
 class Devices:
     """No more than `most` are kept, in memory and in the store alike."""
 
-    def __init__(self, notes: Notes, most: int) -> None:
-        self._most = most
+    def __init__(self, database: Database, most: int) -> None:
+        self.notes, self._database, self._most = DeviceNotes(database), database, most
         self._changed: dict[str, None] = {}  # a set that keeps its order
-        noted = [(name, Device(**json.loads(note))) for name, note in notes.under(_NOTE).items()]
-        self._by_silence = OrderedDict(sorted(noted, key=lambda each: each[1].heard_at))
+        self._round: list[str] = []
+        noted = sorted(self.notes.all().items(), key=lambda each: each[1].heard_at)
+        self._by_silence = OrderedDict(
+            (name, Device(note.heard_at, note.settings, note.reason, note.is_fault, note.carried))
+            for name, note in noted
+        )
+        for device in self._by_silence.values():
+            device.is_noted = True
 
     def get(self, battery: str) -> Device | None:
         return self._by_silence.get(battery)
@@ -64,34 +77,50 @@ class Devices:
             device = self._by_silence[battery] = Device(now)
         self._by_silence.move_to_end(battery)
         device.heard_at = now
-        if device.reason and now - device.noted_at > _NOTE_AGAIN_AFTER_S:
+        pause_s = max(_NOTE_AGAIN_AFTER_S, len(self._by_silence) / _NOTED_AGAIN_A_SECOND)
+        if device.reason and abs(now - device.noted_at) > pause_s:
             self.note_later(battery)
         return device
 
     def forget(self, battery: str) -> None:
-        if self._by_silence.pop(battery, None):
+        if (device := self._by_silence.pop(battery, None)) and device.is_noted:
             self.note_later(battery)
 
     def forget_the_silent(self, now: float) -> None:
         while self._drop(now - _FORGOTTEN_AFTER_S):
             pass
 
+    def next_noted(self, most: int) -> list[str]:
+        """Goes round those that have a note, some at each call."""
+        if not self._round:
+            self._round = [name for name, device in self._by_silence.items() if device.is_noted]
+        names = self._round[-most:]
+        del self._round[-most:]
+        return names
+
     def note_later(self, battery: str) -> None:
         self._changed[battery] = None
 
-    def due_notes(self, most: int) -> dict[str, str | None]:
-        return self.notes_of(list(islice(self._changed, most)))
+    def due(self, most: int) -> list[str]:
+        return list(islice(self._changed, most))
 
-    def notes_of(self, batteries: list[str]) -> dict[str, str | None]:
-        notes: dict[str, str | None] = {}
-        for battery in batteries:
-            self._changed.pop(battery, None)
-            device, notes[_NOTE + battery] = self._by_silence.get(battery), None
-            if device and (device.reason or device.settings):
-                device.noted_at = device.heard_at
-                kept = ("heard_at", "settings", "reason", "is_fault")
-                notes[_NOTE + battery] = json.dumps({key: getattr(device, key) for key in kept})
-        return notes
+    def note(self, batteries: Collection[str], with_settings: bool) -> None:
+        """Without them, it keeps what a person has done to the notes, at any instance."""
+        if not batteries:
+            return
+        with self._database.writing(batteries, durable=with_settings):
+            stored, notes = self.notes.of(batteries), dict[str, DeviceNote | None]()
+            for battery in batteries:
+                self._changed.pop(battery, None)
+                device, old = self._by_silence.get(battery), stored.get(battery)
+                if device is None or not device.reason:
+                    notes[battery] = None
+                elif with_settings or not device.is_noted or _is_as_noted(device, old):
+                    notes[battery] = _note_of(device, dismissed=bool(old and old.dismissed))
+                    device.noted_at = device.heard_at
+                if device is not None and battery in notes:
+                    device.is_noted = notes[battery] is not None
+            self.notes.save(notes)
 
     def _drop(self, heard_before: float) -> bool:
         """Forgets the longest silent, if it has been silent since then."""
@@ -103,22 +132,15 @@ class Devices:
         return False
 
 
-class Waiting(NamedTuple):
-    battery: str
-    reason: str
-    has_readings: bool
+def _is_as_noted(device: Device, note: DeviceNote | None) -> bool:
+    return device.has_readings or (note is not None and note.settings == device.settings)
 
 
-def waiting_devices(store: Store, only: str | None = None) -> list[Waiting]:
-    """What is heard and has no reading yet, or whose telemetry has a fault. By name."""
-    notes = store.notes.under(_NOTE) if only is None else {only: store.notes.get(_NOTE + only)}
-    noted = {name: json.loads(note) for name, note in notes.items() if note}
-    names, with_readings = sorted(noted), set[str]()
-    for at in range(0, len(names), _HEADS_AT_ONCE):
-        heads = store.log.heads(names[at : at + _HEADS_AT_ONCE])
-        with_readings |= {name for name, head in heads.items() if head.readings}
-    return [
-        Waiting(name, noted[name]["reason"], name in with_readings)
-        for name in names
-        if noted[name]["reason"] and (noted[name]["is_fault"] or name not in with_readings)
-    ]
+def _note_of(device: Device, dismissed: bool) -> DeviceNote:
+    return DeviceNote(
+        device.heard_at, device.settings, device.reason, device.is_fault, device.carried, dismissed
+    )
+
+
+def waiting_devices(store: Store) -> list[Waiting]:
+    return listing.waiting_devices(store)[0]

@@ -61,9 +61,9 @@ class TelemetryListener:
             for arrival in arrivals:
                 self._answer(arrival, sender)
 
-    def forget(self, battery: str) -> None:
+    def notice(self, battery: str, has_readings: bool) -> None:
         if self._estimates_here:
-            self._estimating.forget(battery)
+            self._estimating.notice(battery, has_readings)
 
     def tidy(self) -> None:
         if self._estimates_here:
@@ -76,7 +76,7 @@ class TelemetryListener:
             self._estimating.take([arrival])
             if arrival.refusal is not None:
                 raise arrival.refusal
-            self._estimating.tidy()
+            self._estimating.save_reasons()
             reason = self._estimating.reason_of(arrival.battery)
             answer.set_result(Taken(arrival.samples, arrival.estimates, reason))
             return answer

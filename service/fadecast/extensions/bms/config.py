@@ -7,6 +7,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, field_validator, model_validator
 
+from fadecast.engine.intake.readings import Settings
+from fadecast.engine.warranty import check_terms
+from fadecast.errors import RejectedError
 from fadecast.extensions.bms.presets import PRESETS
 from fadecast.extensions.bms.topics import TopicPattern, fill, wildcards_in
 from fadecast.messages import (
@@ -17,7 +20,6 @@ from fadecast.messages import (
     Number,
     Positive,
     SettingsChange,
-    Time,
     Unit,
 )
 
@@ -71,12 +73,14 @@ class Keepalive(_Table):
     """Sent instead on connecting and every ten minutes, to ask for values that did not change."""
 
 
-class SourceConfig(_Table):
+class SourceConfig(SettingsChange):
     """Maps the topics of one kind of system to measurements, or to telemetry."""
+
+    model_config = ConfigDict(extra="forbid")
 
     preset: str | None = None
     battery: _Text | None = None
-    only: dict[str, _Text] = {}
+    only: dict[str, _Text] = Field(default_factory=dict)
     may_swap: _Text | None = None
     capacity_ah: Origin | None = None
     capacity_wh: Origin | None = None
@@ -86,23 +90,14 @@ class SourceConfig(_Table):
     day: Origin | None = None
     days_after_s: Positive | None = None
     current_a: Origin | None = None
+    either_sign: StrictBool | None = None
     voltage_v: Origin | None = None
     soc_percent: Origin | None = None
     temperature_c: Origin | None = None
-    signals: dict[str, Origin] = {}
+    signals: dict[str, Origin] = Field(default_factory=dict)
     keepalive: Keepalive | None = None
-
-    profile: Label | None = None
-    rated_ah: Positive | None = None
-    rated_wh: Positive | None = None
-    eol_ah: Positive | None = None
-    eol_wh: Positive | None = None
-    eol_percent: Annotated[Positive, Field(le=300)] | None = None
-    in_service: Time | None = None
     group: Label | None = None
-    soc_is_counted: StrictBool | None = None
-    full_v: Positive | None = None
-    empty_v: Positive | None = None
+    """Checked as a group once its wildcards are filled in."""
 
     @model_validator(mode="before")
     @classmethod
@@ -145,7 +140,6 @@ class SourceConfig(_Table):
             raise ValueError(
                 "has no current_a, without which voltage_v and soc_percent tell nothing"
             )
-        self._check_values()
         self._check_wildcards()
         if self.keepalive and (open_names := wildcards_in(self.keepalive_topic)):
             name = min(open_names)
@@ -157,7 +151,8 @@ class SourceConfig(_Table):
             raise ValueError("keepalive.topic has a wildcard; give one whole topic")
         return self
 
-    def _check_values(self) -> None:
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
         in_ah, in_wh = ("capacity_ah", "rated_ah", "eol_ah"), ("capacity_wh", "rated_wh", "eol_wh")
         for rivals in (COUNTS, THRESHOLDS, *product(in_ah, in_wh)):
             if len(named := [key for key in rivals if getattr(self, key) is not None]) > 1:
@@ -167,6 +162,14 @@ class SourceConfig(_Table):
                 raise ValueError(f"has a negative scale for {key}; it should be greater than 0")
         if self.full_v and self.empty_v and self.full_v <= self.empty_v:
             raise ValueError("full_v is not above empty_v; are they swapped?")
+        # The terms that it leaves out may come from the battery's settings, or its group's.
+        unit: Unit = "day" if self.cycle is None else "cycle"
+        terms = Settings("", unit, in_service=0.0, warranty_years=1.0, warranty_percent=100.0)
+        try:
+            check_terms(terms.changed(self))
+        except RejectedError as refusal:
+            raise ValueError(refusal.reason) from None
+        return self
 
     def _check_wildcards(self) -> None:
         first, *others = self.quantities
@@ -241,6 +244,8 @@ def _fitting(preset: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
     amount = _topic(given.get("capacity_ah") or given.get("capacity_wh"))
     if amount and amount.split("/")[-1] != _topic(preset.get("capacity_ah")).split("/")[-1]:
         unfit.add("prefer_percent")
+    if "current_a" in given:
+        unfit.add("either_sign")
     own = [_topic(given.get(key)) for key in (*COUNTS, *CAPACITIES)]
     usual = _topic(preset.get("soh_percent"))
     if any(topic and _wildcards(topic) != _wildcards(usual) for topic in own):

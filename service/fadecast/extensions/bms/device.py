@@ -13,14 +13,15 @@ from fadecast.messages import MAX_AGE, Measurement
 
 _KEY = "source/1/"  # with the version of what is kept under it
 _SAY_HEARD_EVERY_S = 600
+_EXPLAIN_EVERY_S = 30
 _OWN_HEALTH_LASTS_S = 30 * 86_400
 _LEAST_CAPACITY = 1e-3
 _NO_COUNT = 0xFFFF  # what a 16-bit register holds while it has no value
 _METER = TypeAdapter(Meter)
 
 _NOTHING_TO_GO_ON = (
-    "it is heard, but has sent neither a capacity nor a current; "
-    "check the topics of capacity_ah, soh_percent and current_a in its [[source]]"
+    "it is heard, but has sent neither a capacity nor a current; some systems have neither, "
+    "else check the topics of capacity_ah, soh_percent and current_a in its [[source]]"
 )
 _NOT_YET_STORED = (
     "it reports its own capacity, which is stored once its age is known; if this lasts, "
@@ -31,11 +32,6 @@ log = logging.getLogger(__name__)
 
 
 class Device:
-    __slots__ = (
-        "_meter", "_reason", "_said_heard_at", "_sampler", "_warn", "battery", "source",
-        "wildcards",
-    )  # fmt: skip
-
     def __init__(
         self,
         host: Host,
@@ -46,12 +42,16 @@ class Device:
     ) -> None:
         self.battery, self.source, self.wildcards, self._warn = battery, source, wildcards, warn
         self._meter, self._sampler = _recall(host, battery, source), Sampler()
-        self._said_heard_at = 0.0
+        self._said_heard_at = self._explained_at = 0.0
         self._reason: str | None = None
 
     @staticmethod
     def forget(host: Host, battery: str) -> None:
         host.remember(_KEY + battery, None)
+
+    def replace(self, host: Host) -> None:
+        self._meter.retire()
+        self._commit(host, None)
 
     @property
     def is_idle(self) -> bool:
@@ -70,12 +70,12 @@ class Device:
             self._commit(host, reading)
         if self._has_own_health(now):
             if meter.sent is None:
-                self._explain(host, _NOT_YET_STORED)
+                self._explain(host, _NOT_YET_STORED, now)
             return
         if quantity in TELEMETRY:
             self._sampler.take(quantity, number, now)
-        if self._reason is None and quantity not in ("current_a", "temperature_c"):
-            self._explain(host, _NOTHING_TO_GO_ON)
+        if self._reason != "" and quantity not in ("current_a", "temperature_c"):
+            self._explain(host, _NOTHING_TO_GO_ON, now)
 
     def tick(self, host: Host, now: float) -> None:
         meter = self._meter
@@ -88,16 +88,17 @@ class Device:
                 for name, each in meter.signals.items()
                 if each.latest is not None and name in self.source.signals
             }
-            host.feed(self.battery, samples, settings, signals)
+            host.feed(self.battery, samples, settings, signals, bool(self.source.either_sign))
             self._reason = ""  # From here on, the estimator gives the reasons.
 
     def _has_own_health(self, now: float) -> bool:
         last = self._meter.capacity_at
         return self.source.has_capacity and last is not None and now < last + _OWN_HEALTH_LASTS_S
 
-    def _explain(self, host: Host, reason: str) -> None:
-        if reason != self._reason:
-            self._reason = reason
+    def _explain(self, host: Host, reason: str, now: float) -> None:
+        """Now and then again, which tells that it is still heard."""
+        if reason != self._reason or abs(now - self._explained_at) >= _EXPLAIN_EVERY_S:
+            self._reason, self._explained_at = reason, now
             host.explain(self.battery, reason)
 
     def _take_count(self, count: float | None, now: float) -> Fields | None:
@@ -127,7 +128,7 @@ class Device:
             source.days_after_s if source.counts else 0.0,
         )
         # A battery that rests in one cycle for weeks gives no new reading, but is not silent.
-        is_due = now - self._said_heard_at >= _SAY_HEARD_EVERY_S
+        is_due = abs(now - self._said_heard_at) >= _SAY_HEARD_EVERY_S
         if usable and is_due and meter.sent and meter.counter.doubted is None:
             self._said_heard_at = now
             host.submit(self.battery, [])

@@ -95,6 +95,14 @@ class Mapper(Extension):
         device = self._devices.pop(battery, None)
         self._busy.discard(battery)
         Device.forget(host, battery)
+        self._forget_values(host, device)
+
+    def on_replacement(self, host: Host, battery: str) -> None:
+        if device := self._devices.get(battery):
+            device.replace(host)
+        self._forget_values(host, device)
+
+    def _forget_values(self, host: Host, device: Device | None) -> None:
         if device is None or (name := device.source.may_swap) is None:
             return
         if system := self._system(host, device.source, device.wildcards):

@@ -15,6 +15,7 @@ _DAY_S = 86_400
 _MOST_KEPT = 32
 _FIRST_WAIT_S, _LONGEST_WAIT_S = 2.0, 6 * 3600.0
 _BURST_S = 1.0  # values this close together were sent together
+_SAME_PACK_WITHIN = 0.01
 _FRESH_S = 900.0  # how long a value that is not sent again carries over
 
 
@@ -79,11 +80,15 @@ class Meter:
     due: float | None = None
     """When to `review` the reading next."""
     wait_s: float = _FIRST_WAIT_S
+    retired: dict[str, float] = field(default_factory=dict)
+    """The capacities of a pack that was replaced in this slot, and may still be connected."""
 
     def take_count(self, unit: Unit, count: float, now: float) -> Fields | None:
         if self.clocked:
             return None
         self.counts, counted_before = unit, self.counter.heard
+        if self.retired and count < (self.counter.count or 0) / 2:  # The new pack's own count.
+            self.counter = Counter()
         self.counter.take(int(count), now)
         if self.slot is not None and self.counter.age != self.slot:
             for values in (self.ah, self.wh, self.percent):
@@ -102,7 +107,13 @@ class Meter:
             self.clocked = days_after_s == 0
             self.due = None if days_after_s is None else now + days_after_s
         if value is not None and self.clocked:
-            finished = self._move_to(max(int(now // _DAY_S), self.slot or 0), now)
+            today = int(now // _DAY_S)  # A clock that steps back over midnight opens no slot.
+            finished = self._move_to(self.slot if self.slot == today + 1 else today, now)
+        if value is not None and (old := self.retired.get(quantity)):
+            if abs(value - old) <= _SAME_PACK_WITHIN * old:
+                return finished
+            if not _medians(self._capacities):
+                self.opened = now
         values = self._capacities[quantity]
         if value is not None:
             self.capacity_at = now
@@ -118,6 +129,12 @@ class Meter:
         values.latest, values.heard = value, now
         if value is not None:
             values.add(value)
+
+    def retire(self) -> None:
+        """The pack was replaced, so the slot begins again without its values."""
+        self.retired = _medians(self._capacities)
+        self.ah, self.wh, self.percent, self.signals = Values(), Values(), Values(), {}
+        self.sent, self.due, self.wait_s = None, None, _FIRST_WAIT_S
 
     def keep_to_percent(self) -> None:
         if not self.percent_only:
@@ -153,7 +170,7 @@ class Meter:
         if self.slot is not None:  # what came before the first count belongs to that count
             self.ah, self.wh, self.percent = (s.following(now) for s in self._capacities.values())
             self.signals = {name: each.following(now) for name, each in self.signals.items()}
-        self.slot, self.opened, self.sent = slot, now, None
+        self.slot, self.opened, self.sent, self.retired = slot, now, None, {}
         self.wait_s, self.due = _FIRST_WAIT_S, now + _FIRST_WAIT_S
         return finished
 

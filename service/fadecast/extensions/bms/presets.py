@@ -25,6 +25,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "soc_percent": "{device...}/soc/soc_percent",
         "temperature_c": "{device...}/temperatures/1",
         "soc_is_counted": True,
+        "kind": "storage",
     },
     # Capacity is left alone, since some batteries report the charge that is left there.
     "victron": {
@@ -38,21 +39,25 @@ PRESETS: dict[str, dict[str, Any]] = {
         "soc_percent": _victron("Soc"),
         "temperature_c": _victron("Dc/0/Temperature"),
         "soc_is_counted": True,
+        "kind": "storage",
         "keepalive": {
             "topic": "R/{portal}/keepalive",
             "payload": '{"keepalive-options": ["suppress-republish"]}',
             "refresh_payload": "",
         },
     },
-    # For several vehicles, cac is the charge that is left. Positive current discharges.
+    # For several vehicles, cac is the charge that is left. Positive current should
+    # discharge, but for the Mitsubishi trio and the first Zoe it charges.
     "ovms": {
         "battery": "{vehicle}",
         "soh_percent": _ovms("soh"),
         "capacity_ah": _ovms("cac"),
         "prefer_percent": True,
         "current_a": {"topic": _ovms("current"), "scale": -1},
+        "either_sign": True,
         "voltage_v": _ovms("voltage"),
         "soc_percent": _ovms("soc"),
         "temperature_c": _ovms("temp"),
+        "kind": "vehicle",
     },
 }
