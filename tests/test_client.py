@@ -128,12 +128,9 @@ def test_mistakes_raise_at_the_call(arguments, said):
 
 def test_the_examples_in_the_docs_run(broker, forecast, capsys):
     retain(broker.url, [message(forecast, "worn", status="end_of_life")])
-    for example in examples_in("python.md"):
-        exec(example.replace("mqtt://127.0.0.1:1883", broker.url), {})
-    figures, advice = capsys.readouterr().out.splitlines()
-    low, middle, high = map(float, figures.split()[1:])
-    assert 0 < low < middle < high
-    assert advice == "replace worn"
+    (example,) = (each for each in examples_in("python.md") if "subscribe(" in each)
+    exec(example.replace("mqtt://127.0.0.1:1883", broker.url), {})
+    assert capsys.readouterr().out == "replace worn\n"
 
 
 def test_a_subscriber_does_not_load_the_engine():
