@@ -73,9 +73,8 @@ def test_a_device_without_a_reading_is_shown_with_its_reason(tmp_path, visit, fl
         sample = {"time": 1.75e9, "current_a": -3, "soc_percent": 80, "soc_is_counted": True}
         site.post("batteries/van/telemetry", json=sample).raise_for_status()
         page = visit(site, **PHONE)
-        expect(page.locator(".devices tbody th")).to_have_text(["van"])
-        [device] = site.read("devices")["items"]
-        expect(page.locator(".devices td")).to_have_text(device["reason"])
+        expect(page.locator(".devices tbody th > a")).to_have_text(["van"])
+        expect(page.locator(".devices td")).to_contain_text("state of charge is only counted")
         expect(names(page)).to_have_text(fleet)
         assert_fits_and_passes_axe(page)
         site.add("van", aged(20))

@@ -52,7 +52,7 @@ def test_a_remaining_life_says_which_reading_it_counts_from_or_that_it_is_overdu
         page.goto(f"{fleet.url}/#/batteries/{name}")
         expect(page.locator(".figures")).to_contain_text(said)
     expect(figure(page, "Remaining life")).to_have_text("Overdue")
-    expect(page.locator(".advice").first).to_contain_text("years ago, if it stayed in use")
+    expect(page.locator(".advice")).to_contain_text("years ago, if it stayed in use")
 
 
 def test_a_date_that_rests_on_an_arrival_is_marked_and_is_the_same_in_the_csv(fleet, visit):
@@ -82,7 +82,7 @@ def test_the_tiles_count_the_chosen_group(fleet, visit):
 
 def test_a_wide_range_invites_what_the_user_knows_until_it_is_given(fleet, visit):
     page = visit(fleet, "#/batteries/new")
-    invitation = page.locator('[data-key="invitation"]')
+    invitation = page.locator(".invitation")
     expect(invitation).to_contain_text("what it is used for, or how long its maker says it lasts")
     page.get_by_role("button", name="Add what you know").click()
     page.locator('[name="rated_life"]').fill("1000")

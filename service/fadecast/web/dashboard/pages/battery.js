@@ -5,6 +5,7 @@ import { endsChart, profileOf } from "../charts/ends.js";
 import { h } from "../dom.js";
 import { badge, figure, groupLink, note, once, panel, tag } from "../parts.js";
 import { FLAGS, ago, capacityOf, count, date, likely, number, percent, range } from "../words.js";
+import { deviceView, why, whyPanel } from "./device.js";
 import { eventsPanel } from "./events.js";
 import { fastTag, peersPanel } from "./peers.js";
 import { readingsPanel } from "./readings.js";
@@ -27,12 +28,13 @@ export function batteryPage(app, id) {
   const warranty = warrantyLine(path);
   const peers = peersPanel(path);
   const events = eventsPanel({ battery: id });
-  let forecast, settings, history, plotted, fault, curve, earlier;
+  let forecast, settings, history, plotted, device, curve, earlier;
 
   async function load() {
     const kept = await get(`${path}/settings`);
-    if (kept.awaiting_reading && kept.replaced_at) {
-      [forecast, settings] = [null, kept];
+    if (kept.awaiting_reading) {
+      const { items } = await get("devices", { battery: id });
+      [forecast, settings, device] = [null, kept, items[0]];
       return;
     }
     const latest = await get(path);
@@ -45,12 +47,15 @@ export function batteryPage(app, id) {
       plotted = history.items.filter(({ reason }) => reason !== "suspect_age");
       risk.askAgain(latest, kept);
     }
-    [forecast, settings, fault] = [latest, kept, devices.items[0]?.reason];
+    [forecast, settings, device] = [latest, kept, devices.items[0]];
   }
 
   const edit = () => editSettings(app, path, forecast, settings, curve.eol_percent);
 
-  const view = () => (forecast ? forecastView() : awaitingView(app, id, settings));
+  function view() {
+    if (forecast) return forecastView();
+    return settings.replaced_at ? [awaitingView(app, id, settings), whyPanel(app, device)] : deviceView(app, id, settings, device);
+  }
 
   const forecastView = () => [
     h("header", { class: "title" },
@@ -65,7 +70,7 @@ export function batteryPage(app, id) {
         replaceButton(app, forecast, settings, history.items),
         h("button", { onclick: once(edit) }, "Settings"))),
     lifeNotices(app, forecast, settings, history.items),
-    advice(forecast, settings, fault, peers.advice()),
+    advice(forecast, settings, device, peers.advice()),
     figures(forecast, settings, curve),
     settings.dated_by_arrival && h("p", { class: "note footnote", "data-key": "arrival" }, BY_ARRIVAL),
     warranty.view(),
@@ -92,14 +97,14 @@ export function batteryPage(app, id) {
 const unplotted = (total) =>
   total > 0 && note(`Not plotted: ${count(total, "reading")} with a suspect age. See Readings, below.`);
 
-function advice(forecast, settings, fault, amongPeers) {
+function advice(forecast, settings, device, amongPeers) {
   const lines = [
     forecast.reason,
     hasEnded(forecast) && "If it may stay in service, lower the threshold in Settings.",
     settings.overdue && !settings.retired_from
       && `Its end was expected ${ago(settings.eol_time.p50)}, if it stayed in use. Only a new reading can tell whether it came.`,
     amongPeers,
-    fault && `About its telemetry: ${fault}.`,
+    device && `Its telemetry has a fault. ${why(device)}`,
     ...forecast.flags.filter((flag) => flag !== "maybe_replaced" || !settings.restarted).map((flag) => FLAGS[flag]?.[1] ?? flag),
   ].filter(Boolean);
   return lines.length > 0 && h("ul", { class: "advice" }, lines.map((line) => h("li", {}, line)));
@@ -111,7 +116,7 @@ function invitation(forecast, { kind, rated_life }, edit) {
   const wide = rul.p05 != null && age + (rul.p95 ?? Infinity) > WIDE * (age + rul.p05);
   const questions = [kind == null && "what it is used for", rated_life == null && "how long its maker says it lasts"].filter(Boolean);
   return wide && !hasEnded(forecast) && method.startsWith("fleet") && questions.length > 0
-    && h("p", { class: "advice pointer", "data-key": "invitation" },
+    && h("p", { class: "invitation pointer", "data-key": "invitation" },
       `The range is still wide. Do you know ${questions.join(", or ")}? Even a rough answer helps.`,
       h("button", { class: "plain", onclick: once(edit) }, "Add what you know"));
 }

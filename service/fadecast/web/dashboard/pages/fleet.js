@@ -37,7 +37,7 @@ export function fleetPage(app, filters) {
       group || under ? get("fleet", { group, under }) : summary,
       get("batteries", { ...filters, limit: PAGE_SIZE }),
       regroup ? get("groups", { nested: true, limit: MOST_GROUP_CHOICES }) : groups,
-      devices.load(),
+      devices.load(asked.search),
     ]);
     if (asked !== filters) return;
     [fleet, counts, listing, groups] = [summary, ...answers];
@@ -71,7 +71,7 @@ export function fleetPage(app, filters) {
   }
 
   function view() {
-    if (!fleet.batteries) return [devices.view(), welcome(fleet)];
+    if (!fleet.batteries) return [devices.view((search) => change({ search })), welcome(fleet)];
     return [
       h("h1", { class: "unseen" }, "Fleet"),
       h("div", { class: "tiles", role: "group", "aria-label": "Show only", "data-key": "tiles" },
