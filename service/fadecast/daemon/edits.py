@@ -12,6 +12,7 @@ from fadecast.daemon.ingest.group_settings import GroupChange
 from fadecast.daemon.loop import Loop
 from fadecast.daemon.metrics import Metrics
 from fadecast.daemon.queries import Queries
+from fadecast.daemon.telemetry.listing import change_device, remove_device
 from fadecast.engine.intake.doubts import new_doubts
 from fadecast.engine.intake.readings import Settings
 from fadecast.errors import RejectedError
@@ -36,7 +37,8 @@ class Edits(Queries, ABC):
     def on_loop(self, job: Callable[[Loop], _Result]) -> _Result: ...
 
     def change_settings(self, battery: str, change: SettingsChange) -> None:
-        self._edit(battery, lambda battery_log: battery_log.change_settings(change))
+        if not self._on_store(battery, lambda s: change_device(s, self._profiles, battery, change)):
+            self._edit(battery, lambda battery_log: battery_log.change_settings(change))
 
     def remove_reading(self, battery: str, age: float) -> None:
         self._edit(battery, lambda battery_log: battery_log.remove_reading(age))
@@ -45,7 +47,8 @@ class Edits(Queries, ABC):
         self._edit(battery, lambda battery_log: battery_log.remove_named(key))
 
     def remove(self, battery: str) -> None:
-        self._edit(battery, BatteryLog.remove)
+        if not self._on_store(battery, lambda store: remove_device(store, battery)):
+            self._edit(battery, BatteryLog.remove)
 
     def replace(self, battery: str, at: float | None, change: SettingsChange) -> tuple[Head, Head]:
         """The retired life and the new one, which gets the settings."""
@@ -77,6 +80,8 @@ class Edits(Queries, ABC):
     def doubts(self, battery: str, change: SettingsChange) -> list[str]:
         """What looks like a slip in a change. Raises as the change would, and changes nothing."""
         with self._looking_at(battery, needs_readings=False) as (store, head):
+            if not head.exists:  # A device has no readings to make nonsense of.
+                return []
             battery_log = BatteryLog(store, head, Rules(self._profiles, 0), time.time())
             return self._doubts(store, head, battery_log.settings_with(change))
 
@@ -96,6 +101,10 @@ class Edits(Queries, ABC):
     def _doubts(self, store: Store, head: Head, settings: Settings) -> list[str]:
         before, after = ((s, self._profiles.for_storing(s)) for s in (head.settings, settings))
         return new_doubts(before, after, store.log.readings(head.name, head.revision))
+
+    def _on_store(self, battery: str, job: Callable[[Store], _Result]) -> _Result:
+        with self._counting_refusals(battery):
+            return self.on_loop(lambda loop: job(loop.store))
 
     def _edit(self, battery: str, change: Callable[[BatteryLog], None]) -> None:
         with self._counting_refusals(battery):

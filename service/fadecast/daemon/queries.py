@@ -7,7 +7,7 @@ from typing import NamedTuple
 from fadecast.daemon.forecast import filters
 from fadecast.daemon.ingest.battery_log import NotFoundError
 from fadecast.daemon.profiles import Profiles
-from fadecast.daemon.telemetry.devices import Waiting, waiting_devices
+from fadecast.daemon.telemetry.listing import Waiting, device_head, waiting_devices
 from fadecast.engine.battery import Battery, Point
 from fadecast.engine.dating import Dates, dates_of
 from fadecast.engine.intake.readings import Settings
@@ -57,7 +57,7 @@ class Queries:
             return head.seen_at
 
     def standing(self, battery: str) -> Standing:
-        """Also of a battery that was replaced, and awaits its first reading."""
+        """Also of a device, or a battery that was replaced, which awaits its first reading."""
         with self._looking_at(battery, needs_readings=False) as (store, head):
             dates = Dates()
             saved = store.forecasts.listed([battery]) if head.readings else []
@@ -84,7 +84,7 @@ class Queries:
 
     def devices(self) -> list[Waiting]:
         with self._readers.borrow() as store:
-            return waiting_devices(store)
+            return waiting_devices(store)[0]
 
     @contextmanager
     def _looking_at(
@@ -94,11 +94,15 @@ class Queries:
         if BATTERY_ID.fullmatch(battery):
             with self._readers.borrow() as store, store.database.reading():
                 head = store.log.heads([battery]).get(battery)
-                if head is not None and (head.readings if needs_readings else head.exists):
+                if head is None or not head.exists:
+                    head = device_head(store, self._profiles, battery)
+                if head is not None and (head.readings or not needs_readings):
                     yield store, head
                     return
         if head is not None and head.exists:
             raise NotFoundError(f"{battery} was replaced, and has had no reading since")
+        if head is not None:
+            raise NotFoundError(f"{battery} has no reading yet; the list of devices says why")
         raise NotFoundError.battery(battery)
 
     def _current(self, store: Store, head: Head) -> filters.Filter:
