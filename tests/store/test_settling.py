@@ -106,6 +106,14 @@ def test_warranty_terms_are_refused_of_a_person_but_may_come_one_by_one(books):
         books.patch(in_service=None)
 
 
+def test_a_groups_warranty_keeps_no_battery_from_joining_it(books):
+    books.send(at(1, group="g", in_service=1e9), battery="member")
+    books.patch_group("g", warranty_years=8, warranty_percent=70)
+    books.send(at(1))
+    books.patch(group="g")
+    assert (books.head.settings.warranty_years, books.head.settings.in_service) == (8, None)
+
+
 def test_removing_the_only_reading_takes_the_settings_too(books):
     books.send(at(1, rated_ah=1.1))
     books.delete(1)

@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 
 import pytest
 
+from fadecast.store.profiles import Source
 from tests.support.servers import until
 from tests.web.site import DAY, aged, assert_refused, daily
 
@@ -25,12 +26,23 @@ def test_a_retired_life_leaves_the_lists_and_keeps_its_forecast(site):
             "battery": 0,
             "revision": 0,
         }
-    until(lambda: listed(site, retired=True, status="end_of_life") == [retired], "its forecast")
+    until(lambda: retired in listed(site, retired=True, status="end_of_life"), "its forecast")
     assert listed(site, group="shed") == ["pack"]
     assert site.read("fleet", group="shed")["statuses"]["end_of_life"] == 0
     assert site.read("groups/shed")["batteries"] == 1
     assert site.read("batteries/pack/settings")["retired_lives"] == [retired]
     assert site.read(f"batteries/{retired}/settings")["retired_from"] == "pack"
+
+
+def test_a_retired_life_serves_the_track_record_and_learning(site):
+    record = aged(1100, group="yard")
+    for part in (record[:40], record[40:70], record[70:]):
+        site.add("old", part)
+    retired = site.post("batteries/old/replace").json()["retired"]
+    until(lambda: retired in listed(site, retired=True, status="end_of_life"), "its forecast")
+    assert site.read("track-record", group="yard")["batteries"] == 1
+    with site.daemon.context.readers.borrow() as store:
+        assert [each[0] for each in store.profiles.members(Source("yard"), "", "", 9)] == [retired]
 
 
 def test_a_battery_that_awaits_its_first_reading_has_settings_and_no_forecast(site):

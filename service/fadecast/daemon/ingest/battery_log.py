@@ -79,7 +79,8 @@ class BatteryLog:
         self._check_exists()
         before = self.head.settings
         settings = self._settled(change, null_clears=True)
-        check_whole(before, self._as_measured(settings), self._profile_of(settings))
+        profile = self._profile_of(settings)
+        check_whole(before, self._as_measured(settings), profile, change.model_fields_set)
         return settings
 
     def change_settings(self, change: SettingsChange) -> None:

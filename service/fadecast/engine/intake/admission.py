@@ -45,11 +45,17 @@ def check_threshold(before: Settings | None, settings: Settings, profile: Profil
     )
 
 
-def check_whole(before: Settings, settings: Settings, profile: Profile) -> None:
-    """For a change that a person makes. A sender's warranty terms may come one by one."""
+def check_whole(
+    before: Settings, settings: Settings, profile: Profile, named: Collection[str] | None = None
+) -> None:
+    """For a change that a person makes. A sender's warranty terms may come one by one.
+
+    With `named`, terms that only came along from a group are not judged.
+    """
     check_settings(settings, profile)
     check_threshold(before, settings, profile)
-    if any(getattr(before, name) != getattr(settings, name) for name in (*TERMS, "in_service")):
+    terms = [name for name in (*TERMS, "in_service") if named is None or name in named]
+    if any(getattr(before, name) != getattr(settings, name) for name in terms):
         check_terms(settings)
 
 
