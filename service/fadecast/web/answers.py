@@ -101,50 +101,6 @@ class History(BaseModel):
     unit: Unit | None
 
 
-class Bands(BaseModel):
-    """Percentiles at each of the curve's ages."""
-
-    p05: list[float]
-    p25: list[float]
-    p50: list[float]
-    p75: list[float]
-    p95: list[float]
-
-
-class Seasonal(BaseModel):
-    """The part of health that comes back each year, in percentage points."""
-
-    age: list[float] = Field(description="The last three years of the record, and one ahead")
-    soh_percent: list[float]
-    now: float
-
-
-class Curve(BaseModel):
-    unit: Unit | None
-    age: list[float] = Field(description="From now to a little past the latest likely end")
-    soh_percent: Bands
-    capacity_ah: Bands | None = Field(description="Null unless the battery is in Ah")
-    eol_percent: float
-    eol_ah: float | None
-    capacity_wh: Bands | None = Field(description="Null unless the battery is in Wh")
-    eol_wh: float | None
-    seasonal: Seasonal | None = Field(description="Null where the forecast finds no yearly wave")
-    signals: list[str] = Field(description="Those that the battery's profile uses")
-    rul_without_signals: Rul | None = Field(description="From capacity alone; null if it uses none")
-
-
-class Risk(BaseModel):
-    p: float = Field(description="The chance that life has ended by then")
-    beyond_horizon: bool = Field(description="The question reaches past it, so p is a lower bound")
-    unit: Unit | None
-    within: float = Field(description="The span of age that was asked, or that the date comes to")
-    eol_percent: float
-    cycles_per_day: float | None = Field(description="The pace that was used")
-    rul: Rul = Field(description="Under the same assumptions")
-    horizon: float
-    eol_time: EolTime | None
-
-
 class GroupSummary(BaseModel):
     group: str
     batteries: int
