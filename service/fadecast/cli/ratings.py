@@ -122,9 +122,15 @@ def check_profile(recordings: "list[Recording]", settings: Settings, profile: "P
                 f"the profile {profile.name} counts {profile.unit}s, but {each.battery} gives "
                 "none; use --profile generic, or fit a profile to cells like it"
             )
-    named = ((each.battery, m.profile) for each in recordings for m in each.measurements[-1:])
-    if other := next((each for each in named if each[1] not in (None, profile.name)), None):
-        log.warning("%s names the profile %s; to use it, give it with --profile", *other)
+    for each in recordings:
+        named = next((m.profile for m in reversed(each.measurements) if m.profile), profile.name)
+        if named != profile.name or each.profile_digest not in (None, profile.digest):
+            log.warning(
+                "%s was exported under another profile, %s; for the same figures, give that "
+                "as --profile",
+                *(each.battery, named),
+            )
+            break
     for key in _UNITS:
         if rated := _rating(settings, profile, key):
             _check_rating(recordings, rated, key)

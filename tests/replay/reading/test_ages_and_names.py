@@ -77,6 +77,7 @@ def test_a_capacity_that_no_battery_has_is_not_believed(table, caplog):
     scaled = [6600 * each for each in HEALTH]
     assert is_by_date(table("Date,AHr,SOH", DATES, scaled, HEALTH))
     assert "which no battery holds" in caplog.text
+    assert is_by_date(table("Date,AHr,SOH", DATES, [f"{n:,.0f}" for n in scaled], HEALTH))
     assert "which no battery holds" in refusal(table("Date,AHr", DATES, scaled))
 
 

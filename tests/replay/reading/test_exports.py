@@ -2,6 +2,8 @@
 
 import pytest
 
+from fadecast import Profile
+from fadecast.cli import ratings
 from tests.replay.reading.files import read, refusal, write
 from tests.support.commands import fadecast
 
@@ -74,3 +76,9 @@ def test_what_read_prints_keeps_the_settings(tmp_path):
     again = fadecast("read", write(tmp_path / "b.csv", printed), "--json").lines
     assert again == fadecast("read", path, *flags, "--json").lines
     assert (again[0]["group"], again[0]["signals"]) == ("=x", {"cost": 3})
+
+
+def test_a_forecast_under_another_profile_says_so(tmp_path, caplog):
+    path = write(tmp_path / "a.csv", f"{FIRST},profile,set_aside\na,1,,,2,vans,\n")
+    ratings.check_profile(read(path), {}, Profile.load("generic"))
+    assert "under another profile, vans" in caplog.text

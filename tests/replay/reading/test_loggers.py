@@ -9,7 +9,7 @@ import pytest
 from fadecast.cli.inputs import Inputs
 from tests.replay.reading import makers
 from tests.replay.reading.files import points, read, refusal, write, write_rows
-from tests.replay.reading.monitors import DAYS, PACKS, in_use
+from tests.replay.reading.monitors import DAYS, PACKS, TELEMETRY, in_use
 
 HOME = list(in_use(2))[::5]
 LATE = datetime(2025, 3, 14, 22, 30)
@@ -153,12 +153,14 @@ def test_two_one_way_currents_are_joined(tmp_path, is_long, out):
 
 def test_the_same_series_of_two_hosts_stay_apart(tmp_path):
     rows = [
-        (s[0], host, field, s[i] * (scale if i == 1 else 1))
+        (HOME[0][0], s[0], host, field, s[i] * (scale if i == 1 else 1))
         for host, scale in (("a", 1), ("b", 2))
         for s in HOME
         for i, field in enumerate(["current", "voltage", "soc"], 1)
     ]
-    path = write_rows(tmp_path / "influx.csv", [("_time", "host", "_field", "_value"), *rows])
+    path = write_rows(
+        tmp_path / "influx.csv", [("_start", "_time", "host", "_field", "_value"), *rows]
+    )
     assert estimates(path) == {"a": ([100, 100], None), "b": ([200, 200], None)}
 
 
@@ -262,3 +264,17 @@ def test_novonix_has_a_long_protocol_and_may_quote_whole_lines(tmp_path, quote):
     rows += [f"{s.time},{s.cycle},{s.second / 3600},{s.amps},{s.volts}" for s in makers.samples()]
     path = write(tmp_path / "a.csv", "\n".join(lines + [f"{quote}{row}{quote}" for row in rows]))
     assert points(path) == {"a": makers.EXPECTED}
+
+
+def test_a_row_of_notes_is_not_joined_to_a_header_whose_titles_repeat(tmp_path):
+    head = "Operator,Ann\ncycle,Time (h),capacity,Units,Units\n"
+    assert points(write(tmp_path / "a.csv", f"{head}1,5,1.1,,\n2,9,1,,\n")) == {
+        "a": [(1, 1.1), (2, 1)]
+    }
+
+
+def test_a_logs_group_column_gives_its_group(tmp_path):
+    rows = [(name, f"{name}s", *s[:4]) for name in ("van", "car") for s in HOME]
+    path = write_rows(tmp_path / "a.csv", [("battery", "group", *TELEMETRY[:4]), *rows])
+    found = {each.battery: each.measurements[0].group for each in Inputs([path]).read()}
+    assert found == {"van": "vans", "car": "cars"}

@@ -19,6 +19,7 @@ _FIELDS |= {"%": PERCENT, "fraction": PERCENT}
 _SHOWN = {"megawh": "MWh", "%": "percent", "fraction": "fraction"}
 _UNIT_AFTER_NUMBER = re.compile(r"(?i)(?<=[\d\s])([mkuµμ]?[aw][ .·]?hr?s?|%)\s*$")
 _THOUSANDS = re.compile(r"\s*[1-9]\d{0,2}([.,]\d{3})+\s*")
+_HUNDREDS_OR_THOUSANDS = re.compile(r"\d{3}[.,]\d{3}|")
 _SURELY_AH_BELOW = 50  # above it, a bare capacity may as well be in mAh or in percent
 _FRACTION_BELOW = 2
 _ANOTHER_UNIT_ABOVE = 50
@@ -104,6 +105,8 @@ def _in_unit(
     if unit in ("mwh", "uwh") and not table.options.decimal:
         cells = [_without_thousands(cell) for cell in cells]
     large = unit in ("mah", "uah", "wh") or (unit is None and not is_health)
+    if all(_HUNDREDS_OR_THOUSANDS.fullmatch(cell_text(cell)) for cell in cells):
+        large = large or table.decimal_mark(by_custom=False) is not None
     values = table.numbers(column, may_be_thousands=large, cells=cells)
     known = sorted(value for value in values if math.isfinite(value) and value)
     if known and known[-1] < 0:  # some cyclers give a discharge a minus sign

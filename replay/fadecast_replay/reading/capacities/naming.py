@@ -7,7 +7,7 @@ from typing import Any
 
 from fadecast_replay.reading.capacities.roles import Role
 from fadecast_replay.reading.notes import Notes
-from fadecast_replay.reading.tables.header import cell_text
+from fadecast_replay.reading.tables.header import name_text
 from fadecast_replay.reading.tables.table import Table
 
 # Each may hold several of the next. Those up to `string` stay where they are.
@@ -105,7 +105,7 @@ class Naming:
         return next((i for i, level in enumerate(_LEVELS) if level in words), len(_LEVELS))
 
     def _texts(self, column: int) -> list[str]:
-        return list(map(cell_text, self._table.cells(column)))
+        return list(map(name_text, self._table.cells(column)))
 
     def _joined(self, columns: list[int], mark: str) -> list[str]:
         rows = zip(*map(self._texts, columns), strict=True)

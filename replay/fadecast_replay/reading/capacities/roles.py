@@ -60,6 +60,7 @@ _NOT_A_READING = _words(
     "cumulative cum throughput g kg cm error ratio predicted forecast efficiency time rate as "
     "coulomb coulombs lifetime today daily aux auxiliary auxillary starter"
 )
+_MIN = Title((), "min")
 _LOWEST = re.compile(r"(min|minimum|lowest|cutoff|endofdischarge|dischargeend)voltage|vmin")
 _HIGHEST = re.compile(r"(max|maximum|highest|endofcharge|chargeend)voltage|vmax")
 
@@ -70,8 +71,10 @@ def roles_of(header: Header) -> list[Role | None]:
     bare = [Title((word,), None) for word in ("charge", "discharge")]
     if set(bare) <= set(header.parsed) and not {"capacity", "health"} & set(roles):
         roles[header.parsed.index(bare[1])] = "capacity"
-    if header.find("max", "mean", "avg") is not None:  # min is then no count of minutes
-        return [None if t == ((), "min") else r for t, r in zip(header.parsed, roles, strict=True)]
+    if header.find("max", "mean", "avg") is not None and _MIN in header.parsed:
+        roles[header.parsed.index(_MIN)] = None  # it is no count of minutes
+    if not AGES & set(roles) and (start := header.find("start")) is not None:
+        roles[start] = "time"
     return roles
 
 
@@ -85,8 +88,6 @@ def role_of(title: Title) -> Role | None:
     if unit in SECONDS and words <= _OF_SPANS:
         return "day" if unit == "d" else "elapsed"
     if words & _DATE and words <= _DATE | _OF_DATES and (unit is None or unit in SECONDS):
-        return "time"
-    if title == (("start",), None):
         return "time"
     if words & _BATTERY and words <= _BATTERY | _OF_BATTERIES and unit is None:
         return None if words & {"count", "of"} else "battery"

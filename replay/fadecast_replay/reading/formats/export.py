@@ -14,6 +14,7 @@ from fadecast.payloads import validated
 from fadecast_replay.reading import limits
 from fadecast_replay.reading.batteries import in_order_of_age
 from fadecast_replay.reading.capacities.choice import is_amount
+from fadecast_replay.reading.capacities.columns import is_sum
 from fadecast_replay.reading.findings import Origin, Series
 from fadecast_replay.reading.options import ReadOptions
 from fadecast_replay.reading.signals import signal_columns
@@ -62,18 +63,21 @@ def read(table: Table) -> list[Series] | None:
     columns = {name: _values(table, name, i) for name, i in ours.items()}
     signals = {name: table.numbers(i) for name, i in _signal_columns(table).items()}
     rows_of: dict[str, list[tuple[Measurement, Fields]]] = {}
-    unread = []
+    unread, settings = [], ours.keys() & SettingsChange.model_fields
     for row in range(len(table.lines)):
         fields = {name: each[row] for name, each in columns.items() if each[row] is not None}
-        if fields.keys().isdisjoint(_AGES) or fields.keys().isdisjoint(_AMOUNTS):
+        is_total = (
+            is_sum(fields.get("battery")) and bool(rows_of) and fields["battery"] not in rows_of
+        )
+        if is_total or fields.keys().isdisjoint(_AGES) or fields.keys().isdisjoint(_AMOUNTS):
             unread.append(row)
             continue
         known = [(name, each[row]) for name, each in signals.items() if abs(each[row]) < 1e100]
         fields["signals"] = dict(known[:MAX_SIGNALS]) or None
         try:
             measurement = validated(Measurement, fields)
-            if "kind" in fields and measurement.kind is None:
-                validated(SettingsChange, fields)
+            if any(getattr(measurement, name) is None for name in settings & fields.keys()):
+                validated(SettingsChange, fields)  # a measurement passes over some that are wrong
         except RejectedError as refusal:
             raise FadecastError(f"{table.place(row)}: {refusal.reason}") from None
         rows_of.setdefault(_name(table, fields), []).append((measurement, fields))
@@ -100,6 +104,8 @@ def _values(table: Table, name: str, column: int) -> Sequence[Any]:
     if name in (*_TEXTS, "time", "in_service"):
         return [_GUARD.sub("", text) or None for text in texts]
     numbers = table.numbers(column, name in _LARGE or name.endswith("_wh"))
+    if name in SettingsChange.model_fields:  # what is no number is refused as it is
+        return [n if math.isfinite(n) else t or None for n, t in zip(numbers, texts, strict=True)]
     is_valid = is_amount if name in _AMOUNTS else math.isfinite
     return [number if is_valid(number) else None for number in numbers]
 

@@ -14,17 +14,18 @@ from fadecast_replay.reading.tables.table import Row, Table
 
 _MARKS: dict[Kind, re.Pattern[str]] = {
     # Torque, Car Scanner in both its layouts, and LeafSpy
-    "vehicle": re.compile(r"GPS Time|PID|(?i:longtitude|gids)|\[(BMS|BECM)\] .*"),
+    "vehicle": re.compile(r"(?i)gps time|longtitude|gids|\[(bms|becm)\] .*"),
     "storage": re.compile(r"(?i)battery monitor \[\d+\] .*"),  # Victron's VRM
-    "portable": re.compile(r"(?i)(energy|charge)_full_design"),  # Linux
+    "portable": re.compile(r"(?i)(energy|charge).full.design"),  # Linux
 }
 _DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)-?(0[1-9]|1[0-2]|[A-Za-z]{3})-?([0-3]\d)(?!\d)")
+_CLOCKS = ("seconds", "time")
 _DAY_S = 86_400
 
 
 def kind_of(header: Header) -> Kind | None:
     marked = (kind for kind, mark in _MARKS.items() if any(map(mark.fullmatch, header.titles)))
-    return next(marked, None)
+    return next(marked, "vehicle" if header.has("pid", "value") else None)
 
 
 def is_unworn_car(table: Table, healths: Iterable[float]) -> bool:
@@ -35,7 +36,7 @@ def is_unworn_car(table: Table, healths: Iterable[float]) -> bool:
 def dated(table: Table) -> Table:
     """Car Scanner counts the time from midnight, and puts the date in the file's name."""
     header, date = table.header, _DATE.search(table.source.stem)
-    if not (date and kind_of(header) == "vehicle" and header.titles[0] in ("SECONDS", "time")):
+    if not (date and kind_of(header) == "vehicle" and header.titles[0].lower() in _CLOCKS):
         return table
     try:
         midnight = datetime.fromisoformat("-".join(date.groups()))

@@ -30,6 +30,7 @@ from fadecast_replay.reading.tables.header import (
     Header,
     battery_columns,
     cell_text,
+    name_text,
     named_column,
     parse_title,
 )
@@ -109,7 +110,7 @@ def read(table: Table) -> list[Series] | None:
         series = [each._replace(role="capacity") for each in chosen]
     elif not any(each.role in READINGS for each in series):
         if not (bare := _taken_by_value(table, series)) and _is_long(header):
-            raise _no_series(table, series, "no series that is known as a health or a capacity")
+            raise _no_series(table, series, "no series known as a health, a capacity or a current")
         series = bare
     by_owner: dict[str, list[_Series]] = {}
     for each in series:
@@ -120,7 +121,8 @@ def read(table: Table) -> list[Series] | None:
     designs = [each for each in by_owner.get("", []) if each.role == "design"]
     for owner, own in by_owner.items():
         if not any(cell_text(cell) for each in own for cell in each.cells.values()):
-            refusals.append(FadecastError(f"{table.label} has no value for {own[0].title!r}"))
+            blank = f"{table.label} has no value for {own[0].title!r}; export it with its values"
+            refusals.append(FadecastError(blank))
         elif any(each.role in READINGS for each in own):
             part = _table_of(table, own + designs * bool(owner), shared)
             try:
@@ -141,6 +143,7 @@ def _as_telemetry(table: Table, series: list[_Series], is_car: bool) -> list[Ser
         return []
     roles = roles_of(table.header)
     dates = [i for i, role in enumerate(roles) if role == "time"]
+    dates.sort(key=lambda i: -len(set(table.cells(i))))  # such as the start of the query
     times: Sequence[object] | None
     if dates and (times := read_dates(table, dates[0], None, is_age=True)):
         clock = "time"
@@ -212,7 +215,7 @@ def _from_rows(table: Table) -> tuple[list[_Series], list[int]]:
     units = [""] * len(values) if unit is None else table.cells(unit)
     found: dict[tuple[str, ...], _Series] = {}
     for row, cells in enumerate(zip(*map(table.cells, (name, *tags)), strict=True)):
-        if (key := tuple(map(cell_text, cells))) not in found:
+        if (key := tuple(map(name_text, cells))) not in found:
             title, labels = key[0], "_".join(filter(None, key[1:]))
             owner = (is_labelled and labels) or "_".join(filter(None, [labels, _owner(title)]))
             role = role_of(parse_title(title))
@@ -262,7 +265,7 @@ def _is_bare(title: str) -> bool:
     parsed = parse_title(title)
     in_volts = re.search(r"[(\[/] ?(m?[VAW]|°?[CF])[)\]]?$", title)
     is_other = in_volts or is_sum(title) or _OTHER_QUANTITY.search(" ".join(parsed.words))
-    return bool(title) and not is_other
+    return bool(title) and not is_other and title.casefold() not in ("min", "max")
 
 
 def _names_energy_or_charge(series: _Series) -> bool:

@@ -43,6 +43,9 @@ class Layout:
         self.first = next(table.blocks(range(len(table.header.titles)), _ROWS_JUDGED), table)
         self.candidates = makers.columns_of(table.header)
         self.holds_current = table.header.has(makers.CADEX_CYCLE)
+        self.groups: dict[str, str] = {}
+        """By battery, of the rows so far."""
+        self._group = table.header.find("group")
         self._time_of_day: int | None = None
         if not self.first.lines:
             return
@@ -107,7 +110,7 @@ class Layout:
 
     def blocks(self) -> Iterator[tuple[Table, Block]]:
         """NaN is a value that cannot be read. The table is that of the block's rows."""
-        extra = [] if self._time_of_day is None else [self._time_of_day]
+        extra = [i for i in (self._time_of_day, self._group) if i is not None]
         for part in self.table.blocks([*self.columns.values(), *self.names, *extra]):
             block = {quantity: self.values(part, quantity) for quantity in self.columns}
             if "amps_out" in block:  # two currents that each flow one way, and may be blank at 0
@@ -117,6 +120,9 @@ class Layout:
             yield part, block
 
     def by_battery(self, part: Table, block: Block, kept: NDArray[np.bool_]) -> dict[str, Block]:
+        if self._group is not None:
+            for group, *key in zip(*map(part.cells, (self._group, *self.names)), strict=True):
+                self.groups[_joined(key)] = cell_text(group)
         if not self.names:
             return {"": {name: values[kept] for name, values in block.items()}}
         rows_of: dict[tuple[object, ...], list[int]] = {}
@@ -126,8 +132,7 @@ class Layout:
         if len(rows_of) > _MOST_BATTERIES:
             raise FadecastError(f"{part.label} names too many batteries; split it into parts")
         return {
-            "_".join(filter(None, map(cell_text, key))): {q: v[rows] for q, v in block.items()}
-            for key, rows in rows_of.items()
+            _joined(key): {q: v[rows] for q, v in block.items()} for key, rows in rows_of.items()
         }
 
     def values(self, part: Table, quantity: str) -> Floats:
@@ -240,6 +245,10 @@ class Layout:
                 for text in map(cell_text, cells)
             )
         return quantity in ("amps", "amps_out", "drawn", "resistance") or any(map(cell_text, cells))
+
+
+def _joined(names: Sequence[object]) -> str:
+    return "_".join(filter(None, map(cell_text, names)))
 
 
 def _may_be_names(cells: Sequence[object]) -> bool:

@@ -105,7 +105,7 @@ WHOSE |= {"utc", "local", "iso", "ecell", "monitor", "shunt", "smartshunt", "tra
 WHOSE |= {"ev", "hvb", "becm", "bmu", "actual"}
 _SECOND_BEST = re.compile(r"(?i)\bdisplay(ed)?\b|system overview|(?<=EV )system")
 _DEVICE = re.compile(r"\[\d+\]")  # as in Battery Monitor [512]
-_NUMBERING = re.compile(r"^\d{3}_|\[\d+\]")
+_NUMBERING = re.compile(r"^\d{3}[_ ](?=\w\w)|\[\d+\]")
 _NEEDS_UNIT = ("test", "dis", "e", "charge", "remainingcharge")
 _CLOCK_FORM = re.compile(r"[(\[][^)\]]*:[^)\]]*[)\]]")  # as in Time(h:min:s.ms)
 _TEMPERATURE = re.compile(

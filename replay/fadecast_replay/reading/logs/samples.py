@@ -61,7 +61,8 @@ def read_telemetry(layout: Layout) -> list[Series]:
     by_name = _samples_by_name(layout)
     for name, samples in by_name.items():
         own = name or _name_before_date(table.source)
-        series = Series(table.source, own or table.source.stem, [], bool(own), origin)
+        group = layout.groups.get(name)
+        series = Series(table.source, own or table.source.stem, [], bool(own), origin, group=group)
         if options.keep_samples or options.estimate is None:
             found.append(replace(series, samples=samples))
             continue

@@ -114,6 +114,12 @@ def cell_text(cell: object) -> str:
     return str(cell).strip().strip("\0\ufeff\u200b")
 
 
+def name_text(cell: object) -> str:
+    """Spellings of a name that look the same are the same."""
+    text = cell_text(cell)
+    return text if text.isascii() else unicodedata.normalize("NFC", text).replace("\xa0", " ")
+
+
 def named_column(header: Header, name: str | None) -> int | None:
     """The column that a flag names: by its title, loosely spelled, or by its number from 1."""
     if name is None:

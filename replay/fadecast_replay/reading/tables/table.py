@@ -90,7 +90,12 @@ def _stacked(above: list[Row], row: Row) -> list[Row]:
             if not heads[i] and counts[titles[i]] > 1:  # a merged cell spans its neighbours
                 heads[i] = heads[i - 1]
         ways.append([f"{head} {title}" for head, title in zip(heads, ways[-1], strict=False)])
-    return [*ways[1:], ways[0]] if max(counts.values(), default=0) > 1 else [*ways]
+    return [*sorted(ways, key=_has_repeats)]
+
+
+def _has_repeats(titles: list[str]) -> bool:
+    filled = list(filter(None, map(str.strip, titles)))
+    return len(set(filled)) < len(filled)
 
 
 def is_numeric(cell: object) -> bool:
@@ -203,7 +208,7 @@ class Table:
         """NaN where there is none. Unless it `may_be_thousands`, 1,234 is a little over 1."""
         cells = self.cells(column) if cells is None else cells
         try:
-            return parse_numbers(cells, self.options.decimal, may_be_thousands, self._decimal_mark)
+            return parse_numbers(cells, self.options.decimal, may_be_thousands, self.decimal_mark)
         except UnclearNumberError as unclear:
             raise FadecastError(
                 f"{self.place(unclear.row)}: {cell_text(cells[unclear.row])!r} under "
@@ -242,7 +247,7 @@ class Table:
             )
         return [*row[:width], *[""] * (width - len(row))]
 
-    def _decimal_mark(self, by_custom: bool) -> DecimalMark | None:
+    def decimal_mark(self, by_custom: bool) -> DecimalMark | None:
         """What the rest of the table shows. By custom a point, if nothing hints at commas."""
         cells = [cell for _, row in islice(self._body(), _ROWS_SAMPLED) for cell in row]
         if shown := decimal_mark_shown(cells):
