@@ -42,7 +42,7 @@ def depot(tmp_path, monkeypatch):
 def test_learning_from_the_dashboard(depot, visit):
     page = visit(depot, viewport={"width": 320, "height": 700})
     page.get_by_role("link", name="Profiles").click()
-    expect(figure(page, "Batteries")).to_have_text("4")
+    expect(figure(page, "Batteries").first).to_have_text("4")
     expect(page.get_by_role("link", name="Download generic")).to_be_visible()
 
     page.get_by_role("button", name="Learn a profile").click()

@@ -5,8 +5,9 @@ import { h } from "../dom.js";
 import { Doubt, ask, field, note, once, panel, tag, walkRows } from "../parts.js";
 import { inScreenWords } from "../refusals.js";
 import { NOTHING, ago, number } from "../words.js";
-import { heading, trackRecordPanel } from "./marks.js";
+import { heading } from "./marks.js";
 import { askToUpload } from "./profile-upload.js";
+import { trackRecordPanels } from "./track-record.js";
 
 const STATES = { learning: "Learning", adopted: "Adopted", declined: "Declined", failed: "Failed", stopped: "Not in use", uploaded: "Uploaded" };
 const RECORD_EVERY_MS = 15_000;
@@ -35,7 +36,7 @@ export function profilesPage(app) {
     listing = await get("profiles");
     if (Date.now() < recordDue) return;
     record = await get("track-record");
-    recordDue = Date.now() + RECORD_EVERY_MS;
+    recordDue = Date.now() + (record.replayed.pending ? 0 : RECORD_EVERY_MS);
   }
 
   const view = () => [
@@ -46,7 +47,7 @@ export function profilesPage(app) {
         h("button", { onclick: () => askToUpload("", (name) => (location.hash = profileAddress(name))) }, "Upload a profile"),
         h("button", { class: "primary", onclick: once(() => askWhatToLearn(listing.items)) }, "Learn a profile"))),
     listing.attempts.length > 0 && panel("Learned from your batteries, or uploaded", null, attemptsTable(listing.attempts)),
-    trackRecordPanel(record),
+    trackRecordPanels(record),
     panel("Built in, or from files", null, loadedTable(listing.items.filter(({ version }) => !version))),
   ];
 
