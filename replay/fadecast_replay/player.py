@@ -2,6 +2,7 @@
 
 import json
 import logging
+import math
 import secrets
 import time
 from collections.abc import Callable, Iterable
@@ -45,6 +46,12 @@ class _Unanswered:
     resends: int = 0
 
 
+def filters_for(batteries: list[str], awaits: Awaits) -> list[str]:
+    names = batteries if len(batteries) <= 100 else ["+"]
+    filters = [f"{name}/{kind}" for name in names for kind in ("stored", "rejected", "rul")]
+    return [] if awaits == "broker" else [*filters, "daemon/+/status"]
+
+
 class Player:
     """Plays once. `on_tick` is called ten times a second, for showing progress."""
 
@@ -62,33 +69,41 @@ class Player:
         """How many of `stored` are samples of telemetry, which count like measurements."""
         self.awaits, self._timeout_s = awaits, timeout_s
         self.on_forecast, self._on_tick = on_forecast, on_tick
+        self.on_delivery: Callable[[Delivery], None] = lambda _: None
+        self.on_answer: Callable[[Sending | Burst, Rejection | None], None] | None = None
+        """With this, rejected measurements are the caller's to judge, and never end the play."""
         # New for each run: under an old id, a correction or a setting would pass as a redelivery.
         self._run = secrets.token_hex(4)
         self._unanswered: dict[tuple[str, str | int | None], _Unanswered] = {}
         self._bursts = 0
         self._first_rejection = ""
+        self._complained = False
         self._daemons: dict[str, bool] = {}
         self._answered_at = self._tick_at = 0.0
         self._answered_up_to = 0.0  # when the latest of the answered measurements was sent
 
     def play(self, broker: Broker, prefix: str, stream: Iterable[Sending | Burst]) -> None:
         """Returns when all is answered and forecast. Raises if nothing at all could be stored."""
-        names = list(self.accounts) if len(self.accounts) <= 100 else ["+"]
-        filters = [f"{name}/{kind}" for name in names for kind in ("stored", "rejected", "rul")]
-        filters = [] if self.awaits == "broker" else [*filters, "daemon/+/status"]
-        self._connection = ReconnectingClient(broker, prefix, filters)
-        with closing(self._connection):
-            started = time.monotonic()
-            for sending in stream:
-                self._sleep_until(started + sending.due_s)
-                if isinstance(sending, Burst):
-                    self._send_burst(sending)
-                else:
-                    self._send(sending)
-            self._wait(lambda: self._idle)
+        filters = filters_for(list(self.accounts), self.awaits)
+        with closing(ReconnectingClient(broker, prefix, filters)) as connection:
+            self.deliver(connection, stream)
             self._give_up_if_all_is_rejected(1)
             if self.awaits != "broker":
                 self._wait_for_last_forecasts()
+
+    def deliver(self, connection: ReconnectingClient, stream: Iterable[Sending | Burst]) -> None:
+        """Returns when all is answered. The connection listens to `filters_for` the batteries."""
+        self._connection, started = connection, time.monotonic()
+        for sending in stream:
+            self._sleep_until(started + sending.due_s)
+            if isinstance(sending, Burst):
+                self._send_burst(sending)
+            else:
+                self._send(sending)
+            if self.awaits == "broker" and self.on_answer:
+                self._wait(lambda: self._idle)
+                self.on_answer(sending, None)
+        self._wait(lambda: self._idle)
 
     @property
     def rejections(self) -> str:
@@ -179,6 +194,7 @@ class Player:
     def _listen(self, wait_s: float) -> None:
         unacknowledged = self._connection.unacknowledged
         for delivery in self._connection.poll(min(wait_s, _TICK_S)):
+            self.on_delivery(delivery)
             self._hear(delivery)
         now = time.monotonic()
         if self.awaits == "broker" and self._connection.unacknowledged < unacknowledged:
@@ -217,6 +233,8 @@ class Player:
             self._answered_at = time.monotonic()
             self._answered_up_to = max(self._answered_up_to, waiting.first_sent_at)
             sending = waiting.sending
+            if self.on_answer:
+                self.on_answer(sending, rejection)
             if rejection is not None:
                 account.note_answer([])
                 self._note_rejection(sending, rejection)
@@ -242,7 +260,7 @@ class Player:
         self._give_up_if_all_is_rejected(_HOPELESS_REJECTIONS)
 
     def _give_up_if_all_is_rejected(self, least: int) -> None:
-        if self.rejected >= least and not self.stored:
+        if self.rejected >= least and not self.stored and not self.on_answer:
             raise FadecastError(self.rejections)
 
     def _resend(self, now: float) -> None:
@@ -264,9 +282,12 @@ class Player:
     def _check_patience(self) -> None:
         answered = self.stored or self.rejected
         patience_s = self._timeout_s or (_PATIENCE_S if answered else _FIRST_PATIENCE_S)
-        if time.monotonic() < self._answered_at + patience_s:
+        connection, silent_s = self._connection, time.monotonic() - self._answered_at
+        if silent_s < patience_s:
+            if patience_s == math.inf and silent_s > _FIRST_PATIENCE_S and not self._complained:
+                log.warning("no daemon answers at %s; waiting for one", connection.broker.url)
+                self._complained = True
             return
-        connection = self._connection
         url, silence = connection.broker.url, f"for {patience_s:g} s"
         if self.awaits == "broker" or not connection.connected:
             raise connection.broker.unreachable(f"it has not answered {silence}")

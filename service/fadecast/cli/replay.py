@@ -55,6 +55,13 @@ def command(
     telemetry: Annotated[
         bool, typer.Option("--telemetry", help="Send the samples, for the daemon to estimate from.")
     ] = False,
+    follow: Annotated[
+        bool, typer.Option("--follow", help="Go on sending as files grow or appear, until Ctrl-C.")
+    ] = False,
+    state: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Where --follow remembers what it has sent."),
+    ] = None,
     signal: Annotated[
         list[str] | None,
         typer.Option(metavar="COLUMN", help="Send this column too, as a signal. Repeatable."),
@@ -116,6 +123,22 @@ def command(
     address = Broker.from_environment(broker)
     name, unit, signals = _profile(profile, needs_unit=inputs.until is not None)
     faults = Faults(drop, repeat, reorder, outliers, noise, gaps, seed)
+    asked = [signal_name(column) for column in signal or ()]
+    if follow:
+        from fadecast.cli.following import Following
+
+        unfit = {
+            "--check": check, "--wait": wait, "--simulated": simulated, "--speed": speed,
+            "--copies": copies > 1, "--until": inputs.until is not None,
+            "the faults": faults != Faults(seed=seed),
+        }  # fmt: skip
+        if given := [flag for flag, value in unfit.items() if value]:
+            raise FadecastError(f"--follow sends the files as they are; leave out {given[0]}")
+        following = Following(inputs, name, [*dict.fromkeys([*signals, *asked])], telemetry)
+        following.run(address, prefix, state, awaits, rate or 0.0, timeout, as_json)
+        return 0
+    if state is not None:
+        raise FadecastError("--state is for --follow; add that, or leave it out")
     if telemetry:
         if check or signal or faults != Faults(seed=seed):
             raise FadecastError(
@@ -129,7 +152,6 @@ def command(
         _warn_of_reasons(logs)
         _report(player, progress, as_json)
         return 0
-    asked = [signal_name(column) for column in signal or ()]
     recordings = read_or_simulate(
         inputs, unit, simulated, seed, [*dict.fromkeys([*signals, *asked])]
     )

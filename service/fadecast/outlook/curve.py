@@ -7,6 +7,7 @@ import numpy as np
 from fadecast.engine.battery import Battery
 from fadecast.engine.method import Floats
 from fadecast.engine.remaining import PERCENTILES, rounded
+from fadecast.engine.warranty import term_of
 from fadecast.messages import Rul
 from fadecast.outlook.answers import Bands, Curve, Seasonal
 from fadecast.outlook.what_if import Pace
@@ -27,7 +28,9 @@ def curve(battery: Battery, pace: Pace | None = None) -> Curve:
     likely, late = remaining.percentiles([0.5, 0.95])
     # A far tail would squeeze what matters into a corner.
     reach = remaining.horizon if likely is None else min(late or np.inf, 3 * likely)
-    span = min(max(1.1 * reach, 0.1 * battery.age, 1.0), remaining.horizon)
+    span = min(
+        max(1.1 * max(reach, _warranty_reach(battery)), 0.1 * battery.age, 1.0), remaining.horizon
+    )
     ages = battery.age + np.linspace(0.0, span, _CURVE_POINTS)
     health = _at_pace(battery, ages, pace) if pace and not pace.is_one else battery.bands(ages)
 
@@ -47,6 +50,15 @@ def curve(battery: Battery, pace: Pace | None = None) -> Curve:
         signals=list(battery.profile.signals),
         rul_without_signals=alone and Rul(**alone.summary().rul),
     )
+
+
+def _warranty_reach(battery: Battery) -> float:
+    """To the end of the term, or to where health is all but surely under the promise."""
+    term = term_of(battery.settings, battery.age, battery.calendar)
+    if term is None:
+        return 0.0
+    [late] = battery.remaining(battery.settings.warranty_percent).percentiles([0.95])
+    return min(term.age - battery.age, np.inf if late is None else late)
 
 
 def _at_pace(battery: Battery, ages: Floats, pace: Pace) -> dict[str, Floats]:
