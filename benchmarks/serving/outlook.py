@@ -1,14 +1,17 @@
-"""The outlook of one large group, and another request while it is worked out.
+"""The outlook and the plan of one large group, and other requests while they are worked out.
 
-The group is 500 simulated batteries, whose rows in the store are then copied.
+The group is 500 simulated batteries, whose rows in the store are then copied. Last, some
+long histories are replayed for the track record.
 """
 
+import json
 import random
 import sqlite3
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from itertools import count
 from pathlib import Path
 from statistics import median
 
@@ -18,6 +21,7 @@ from tests.support.servers import DaemonProcess, Mosquitto, until
 _ORIGINALS = 500
 _ROUNDS = 5
 _OUTLOOK, _OTHER = "groups/site", "batteries/b0"
+_HISTORIES, _READINGS = 40, 1000
 
 
 def measure(run: Run) -> Iterator[Row]:
@@ -25,7 +29,7 @@ def measure(run: Run) -> Iterator[Row]:
     yield run.header(f"The outlook of a group of {copies * _ORIGINALS:,}")
     columns = [_figures(run, name, copies) for name in run.names]
     for what in columns[0]:
-        yield row(what, "{:,.0f} ms", *(1e3 * column[what] for column in columns))
+        yield row(what, "{:,.0f} ms", *(1e3 * column[what] if what in column else None for column in columns))
 
 
 def _figures(run: Run, name: str, copies: int) -> dict[str, float]:
@@ -35,7 +39,10 @@ def _figures(run: Run, name: str, copies: int) -> dict[str, float]:
         _copy_rows(daemon.data_dir / "fadecast.db", copies - 1)
         with daemon:
             until(lambda: _is_idle(daemon), "the daemon to publish its forecasts again", 900)
-            return _time_outlook(daemon)
+            figures = _time_outlook(daemon)
+            if name == run.names[0]:
+                figures |= _time_plan(daemon) | _time_replay(daemon)
+            return figures
 
 
 def _send_originals(daemon: DaemonProcess) -> None:
@@ -50,6 +57,7 @@ def _send_originals(daemon: DaemonProcess) -> None:
                 "time": now - (age - cycle) * seconds,
                 "soh_percent": 100 - 20 * (cycle / life) ** 1.5 + chance.gauss(0, 0.2),
                 "group": "site",
+                "cost": 2000 + 20 * number,
             }
             for cycle in (round(age * step / 8) for step in range(1, 9))
         ]
@@ -90,6 +98,46 @@ def _time_outlook(daemon: DaemonProcess) -> dict[str, float]:
         "One battery's forecast, alone: median": alone,
         "The same during an outlook: median": median(during),
         "The same during an outlook: longest": max(during),
+    }
+
+
+def _time_plan(daemon: DaemonProcess) -> dict[str, float]:
+    cpu_before = cpu_s(daemon)
+    usual = median(seconds(daemon, f"{_OUTLOOK}/plan") for _ in range(_ROUNDS))
+    return {
+        f"The plan, with its first 1,000 batteries: median of {_ROUNDS}": usual,
+        "CPU for each plan": (cpu_s(daemon) - cpu_before) / _ROUNDS,
+        "The whole plan as CSV": seconds(daemon, f"{_OUTLOOK}/plan.csv"),
+        "The report": seconds(daemon, "report.html?group=site"),
+    }
+
+
+def _time_replay(daemon: DaemonProcess) -> dict[str, float]:
+    chance, cycles = random.Random(0), count(1000)
+    for number in range(_HISTORIES):
+        readings = [
+            {"day": day, "soh_percent": 100 - day / 45 + chance.gauss(0, 0.2), "group": "old"}
+            for day in range(_READINGS)
+        ]
+        seconds(daemon, f"batteries/h{number}/measurements", "POST", readings)
+    until(lambda: daemon.metric("fadecast_backlog") == 0, "the forecasts")
+
+    def measurement() -> float:
+        reading = {"cycle": next(cycles), "soh_percent": 85}
+        return seconds(daemon, f"{_OTHER}/measurements", "POST", reading)
+
+    def replay() -> None:
+        while json.loads(daemon.request("/api/v1/track-record?group=old")[1])["replayed"]["pending"]:
+            pass
+
+    alone, started = [measurement() for _ in range(50)], time.perf_counter()
+    during = meanwhile(replay, measurement)
+    return {
+        f"Replaying {_HISTORIES} histories of {_READINGS:,} readings": time.perf_counter() - started,
+        "The same again": seconds(daemon, "track-record?group=old"),
+        "A measurement and its forecast, alone: median": median(alone),
+        "The same during the replay: median": median(during),
+        "The same during the replay: longest": max(during),
     }
 
 

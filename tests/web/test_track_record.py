@@ -1,6 +1,11 @@
+import json
+
 import pytest
 
-from fadecast.store.track_record import MOST_KEPT
+from fadecast.learning.live import replay
+from fadecast.store.track_record import MOST_KEPT, Asked
+from fadecast.web.routes.track_record import submit_history
+from tests.support.servers import until
 from tests.web.site import aged, assert_refused
 
 
@@ -53,3 +58,35 @@ def test_error_and_coverage_are_those_of_the_published_forecasts(site):
     assert [each["profile"] for each in record["by_profile"]] == ["generic"]
     for query in ({"group": "other"}, {"profile": "calce-cs2"}, {"group": "\0"}):
         assert site.read("track-record", **query)["ended"] == 0
+
+
+def test_a_history_that_came_whole_is_replayed_once_and_outlives_a_replacement(site, monkeypatch):
+    for name, cycles in (("old", 1100), ("young", 600)):
+        site.add(name, aged(cycles, group="yard/1"))
+    names, real = [], replay.replay
+    monkeypatch.setattr(replay, "replay", lambda name, *rest: names.append(name) or real(name, *rest))
+    assert site.daemon.replays.of(Asked(under="yard"), most_cpu_s=-1).pending == 2
+    record = site.read("track-record", group="yard/1")
+    assert (record["batteries"], record["replayed"]["batteries"]) == (0, 2)
+    assert (record["replayed"]["ended"], record["replayed"]["pending"]) == (1, 0)
+    site.add("young", {"cycle": 605, "capacity_ah": 89.6})
+    assert site.read("track-record", under="yard") == record
+    site.add("young", {"cycle": 300, "capacity_ah": 95.9})
+    site.read("track-record", under="yard")
+    assert names == ["old", "young", "young"]
+    site.post("batteries/old/replace", json={}).raise_for_status()
+    until(lambda: site.read("track-record", under="yard")["replayed"]["ended"] == 1, "the old life")
+    assert [each["battery"] for each in site.read("groups/yard/plan")["items"]] == ["young"]
+
+
+def test_forecasts_between_the_parts_of_an_import_are_not_of_the_published_record(site):
+    history = aged(900)
+    before = site.add("parts", history[:5])
+
+    def parts():
+        for start in range(5, 90, 30):
+            yield json.dumps(history[start : start + 30]).encode()
+            until(lambda: len(earlier(site, "parts")) > 1 + start // 30, "a forecast on the way")
+
+    assert submit_history(site.daemon, "parts", parts()) == 85
+    assert [each["age"] for each in earlier(site, "parts")] == [before["age"], 900]

@@ -1,6 +1,7 @@
 """`fadecast report`"""
 
 import logging
+from collections import defaultdict
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -28,8 +29,9 @@ def command(
         Path, typer.Option("-o", "--output", metavar="FILE.html", help="Where to write the page.")
     ],
     profile: options.ProfileToLoad = "generic",
-    title: Annotated[
-        str | None, typer.Option(metavar="TEXT", help="Default: the names of the files or folders.")
+    group: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="They are one group: compare them, under this title."),
     ] = None,
     period: Annotated[
         Literal["month", "quarter", "year"], typer.Option(help="What the plan counts in.")
@@ -50,12 +52,12 @@ def command(
     ratings.check_threshold(inputs.settings, loaded)
     recordings = inputs.read(loaded.unit, loaded.signals)
     ratings.check_profile(recordings, inputs.settings, loaded)
-    settings = options.settings_from(profile=loaded.name, **inputs.settings)
+    settings = options.settings_from(profile=loaded.name, group=group, **inputs.settings)
     forecasters = [Forecaster(loaded, each.battery) for each in recordings]
     for forecaster, recording in zip(forecasters, recordings, strict=True):
         list(_forecasts(forecaster, recording, settings, every=False))
     now = datetime.now(UTC)
-    subject = _subject(title or _names_of(inputs.paths or []), forecasters, now)
+    subject = _subject(group or _names_of(inputs.paths or []), forecasters, now)
     options.write_output(
         output, report(subject, now, period, cycles_per_day).encode(errors="replace")
     )
@@ -63,23 +65,34 @@ def command(
 
 
 def _subject(title: str, forecasters: "list[Forecaster]", now: datetime) -> "Subject":
+    from fadecast.daemon.watch.peers import ageing_fast_among
     from fadecast.engine.forecaster import inspect
     from fadecast.learning.live import replay
     from fadecast.learning.live.track_record import overall
-    from fadecast.planning.report import MAYBE_REPLACED, Subject
+    from fadecast.planning.report import AGEING_FAST, MAYBE_REPLACED, Subject
     from fadecast.store.lives import Members
 
     forecasts = [each.forecast() for each in forecasters]
     seen = {f.battery: inspect(each) for f, each in zip(forecasts, forecasters, strict=True)}
+    readings = {name: [point.reading for point in points] for name, (_, points) in seen.items()}
+
     judged = []
-    for name in replay.choose(
-        replay.Candidate(f.battery, f.status, f.measurements) for f in forecasts
-    ):
-        battery, points = seen[name]
-        readings = [point.reading for point in points]
-        if replayed := replay.replay(name, battery.profile, battery.settings, readings):
+    candidates = (replay.Candidate(f.battery, f.status, f.measurements) for f in forecasts)
+    for name in replay.choose(candidates):
+        battery, _ = seen[name]
+        if replayed := replay.replay(name, battery.profile, battery.settings, readings[name]):
             judged += replayed.judged
+
     remarks = {f.battery: [MAYBE_REPLACED] for f in forecasts if "maybe_replaced" in f.flags}
+    groups = defaultdict(list)
+    for forecast in forecasts:
+        battery, _ = seen[forecast.battery]
+        if group := battery.settings.group:
+            groups[group].append((forecast, readings[forecast.battery], battery.calendar))
+    for peers in groups.values():
+        for name, reason in ageing_fast_among(peers).items():
+            remarks.setdefault(name, []).append(f"{AGEING_FAST} {reason}")
+
     members = Members.of([(f, seen[f.battery][0]) for f in forecasts], now.timestamp())
     return Subject(title, members, seen.get, remarks, overall(judged), from_files=True)
 

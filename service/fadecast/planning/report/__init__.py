@@ -24,6 +24,7 @@ POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri
 """All that the page may use, as a Content-Security-Policy."""
 PERIODS: dict[Length, int] = {"month": 18, "quarter": 12, "year": 6}
 
+AGEING_FAST = "It ages faster than the others of its group."
 MAYBE_REPLACED = (
     "Its capacity rose by more than a battery recovers. If it was replaced or extended, "
     "record that, or its forecast will be wrong."
@@ -77,7 +78,7 @@ def report(
     def concern(item: Item) -> Concern | None:
         if not (seen := look(item.battery)):
             return None
-        reasons = _reasons(item, seen[0]) + list(subject.remarks.get(item.battery, ()))
+        reasons = _reasons(item, seen[0], now) + list(subject.remarks.get(item.battery, ()))
         if _may_claim(item) and (terms := warranty(item)):
             reasons.append(f"Warranty: {terms.reason[0].lower()}{terms.reason[1:]}")
         return Concern(item, statuses[item.battery], reasons, drawings.history(*seen))
@@ -91,12 +92,13 @@ def report(
     concerns = troubled + [i for i in plan.items if is_urgent(i) and i.battery not in names]
     with_terms = set(compress(members.names, members.insured))
     insured = [item for item in plan.items if item.battery in with_terms]
-    insured.sort(key=lambda item: -(item.p_warranty_claim or 0.0))
+    insured.sort(key=lambda item: (-(item.p_warranty_claim or 0.0), item.soh_percent))
     undated = [item for item in plan.items if item.state == "undated"]
     return _page().render(
         facts,
         plan=plan,
         statuses=Counter(members.statuses),
+        grouped=len(set(members.groups)) > 1,
         usual_health=median(members.soh_percent),
         concerns=list(filter(None, map(concern, concerns[:_MOST_CONCERNS]))),
         concerned=len(concerns),
@@ -112,7 +114,7 @@ def _may_claim(item: Item) -> bool:
     return (item.p_warranty_claim or 0.0) >= _LIKELY_CLAIM
 
 
-def _reasons(item: Item, battery: Battery) -> list[str]:
+def _reasons(item: Item, battery: Battery, now: datetime) -> list[str]:
     forecast, likely = battery.forecast(item.battery, 0), item.due.p50
     limit = f"{words.amount(100 * battery.eol_health)}%"
     if item.state == "ended":
@@ -126,6 +128,8 @@ def _reasons(item: Item, battery: Battery) -> list[str]:
     if forecast.status != "warning":
         return []
     soonest, rul = item.due.p05, forecast.rul.p05 or 0.0
+    if soonest and soonest < now:
+        return [f"Near its end: it may have reached its limit of {limit} since it was measured."]
     when = f"by {words.month(soonest)}" if soonest else f"in {words.count(rul, forecast.unit)}"
     return [f"Near its end: it could reach its limit of {limit} {when}."]
 

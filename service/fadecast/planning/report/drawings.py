@@ -12,7 +12,7 @@ from fadecast.engine.battery import Battery, Point
 from fadecast.planning.plan import Item
 
 _MOST_POINTS = 80
-_MOST_BARS = 16
+_MOST_BARS = 12
 _MOST_YEARS = 12
 _MOST_YEAR_MARKS = 6
 

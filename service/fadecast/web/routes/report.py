@@ -14,7 +14,7 @@ from fadecast.errors import RejectedError
 from fadecast.learning.live.track_record import overall
 from fadecast.messages import tidy_group
 from fadecast.planning.periods import Length
-from fadecast.planning.report import MAYBE_REPLACED, POLICY, Subject, report
+from fadecast.planning.report import AGEING_FAST, MAYBE_REPLACED, POLICY, Subject, report
 from fadecast.store.lives import flagged, members_of
 from fadecast.store.store import Store
 from fadecast.store.track_record import Asked
@@ -71,7 +71,7 @@ def _remarks(store: Store, names: Collection[str]) -> dict[str, list[str]]:
     remarks = defaultdict(list)
     for number, name in enumerate(sorted(store.events.ageing_fast().intersection(names))):
         told = number < _MOST_EXPLAINED and store.events.page(0, 1, name, "ageing_fast")[0]
-        remarks[name].append(f"It ages faster than its peers. {told[0].reason if told else ''}")
+        remarks[name].append(f"{AGEING_FAST} {told[0].reason}" if told else AGEING_FAST)
     for name in flagged(store.database, "maybe_replaced").intersection(names):
         remarks[name].append(MAYBE_REPLACED)
     return remarks
