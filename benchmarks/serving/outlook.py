@@ -29,7 +29,11 @@ def measure(run: Run) -> Iterator[Row]:
     yield run.header(f"The outlook of a group of {copies * _ORIGINALS:,}")
     columns = [_figures(run, name, copies) for name in run.names]
     for what in columns[0]:
-        yield row(what, "{:,.0f} ms", *(1e3 * column[what] if what in column else None for column in columns))
+        yield row(
+            what,
+            "{:,.0f} ms",
+            *(1e3 * column[what] if what in column else None for column in columns),
+        )
 
 
 def _figures(run: Run, name: str, copies: int) -> dict[str, float]:
@@ -127,13 +131,16 @@ def _time_replay(daemon: DaemonProcess) -> dict[str, float]:
         return seconds(daemon, f"{_OTHER}/measurements", "POST", reading)
 
     def replay() -> None:
-        while json.loads(daemon.request("/api/v1/track-record?group=old")[1])["replayed"]["pending"]:
+        while json.loads(daemon.request("/api/v1/track-record?group=old")[1])["replayed"][
+            "pending"
+        ]:
             pass
 
     alone, started = [measurement() for _ in range(50)], time.perf_counter()
     during = meanwhile(replay, measurement)
     return {
-        f"Replaying {_HISTORIES} histories of {_READINGS:,} readings": time.perf_counter() - started,
+        f"Replaying {_HISTORIES} histories of {_READINGS:,} readings": time.perf_counter()
+        - started,
         "The same again": seconds(daemon, "track-record?group=old"),
         "A measurement and its forecast, alone: median": median(alone),
         "The same during the replay: median": median(during),

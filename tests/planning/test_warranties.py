@@ -43,7 +43,11 @@ def test_terms_that_cannot_be_used_are_refused_with_the_mend(terms, mend):
 
 @pytest.mark.parametrize(
     ("start", "years", "end"),
-    [("2020-03-05", 8, "2028-03-05"), ("2020-02-29", 1, "2021-02-28"), ("2021-01-01", 0.5, "2021-07-02")],
+    [
+        ("2020-03-05", 8, "2028-03-05"),
+        ("2020-02-29", 1, "2021-02-28"),
+        ("2021-01-01", 0.5, "2021-07-02"),
+    ],
 )
 def test_the_years_end_on_the_anniversary(start, years, end):
     since = datetime.fromisoformat(f"{start}T00:00Z").timestamp()

@@ -32,7 +32,9 @@ MEMBERS = {
 @pytest.fixture(scope="module")
 def north(site):
     site.add("neighbour", aged(300, group="northern"))
-    site.add("untimed", [{"day": 9 * k, "soh_percent": 99 - k / 4, "group": "a/plan"} for k in range(30)])
+    site.add(
+        "untimed", [{"day": 9 * k, "soh_percent": 99 - k / 4, "group": "a/plan"} for k in range(30)]
+    )
     return {name: site.add(name, measurements) for name, measurements in MEMBERS.items()}
 
 
@@ -54,7 +56,10 @@ def test_a_plan_lists_every_member_of_a_site_soonest_first(site, north):
 
 def test_the_spend_is_each_cost_times_its_risk(site, north):
     plan = site.read("groups/north/plan", period="year", periods=3)
-    by, costs = plan["periods"][-1]["end"], {"soon": 1000, "later": 3000, "worn": 500, "unheard": 70}
+    by, costs = (
+        plan["periods"][-1]["end"],
+        {"soon": 1000, "later": 3000, "worn": 500, "unheard": 70},
+    )
     expected = sum(c * site.read(f"batteries/{name}/risk", by=by)["p"] for name, c in costs.items())
     spends = [each["spend"] for each in (plan["overdue"], *plan["periods"])]
     assert sum(each["expected"] for each in spends) == pytest.approx(expected, rel=0.02)
@@ -108,18 +113,31 @@ def test_the_report_from_files_says_what_the_daemons_does(site, north, tmp_path)
     assert fadecast("report", *paths, "-o", tmp_path / "report.html").status == 0
     served = site.get("report.html", params={"group": "north"}).text
     written = (tmp_path / "report.html").read_text()
-    assert text_of(written).partition("by Fadecast")[2] == text_of(served).partition("by Fadecast")[2]
+    assert (
+        text_of(written).partition("by Fadecast")[2] == text_of(served).partition("by Fadecast")[2]
+    )
     for said in ("Worn out", "Measure it again", "Without a date", "the promised 75%", "replayed"):
         assert said in served
     assert "neighbour" not in served
     assert not re.search(r"<script|\b(src|href)=\"(?!data:)|url\(", served)
-    mistake = fadecast("report", paths[1], "--warranty-years", 8, "--warranty-percent", 70, "-o", tmp_path / "no.html").mistake
+    mistake = fadecast(
+        "report",
+        paths[1],
+        "--warranty-years",
+        8,
+        "--warranty-percent",
+        70,
+        "-o",
+        tmp_path / "no.html",
+    ).mistake
     assert "--in-service" in mistake
 
 
 def test_the_report_keeps_text_as_text_and_fits_a_phone(site, north, visit):
     site.add("marked", daily(600, lambda day: 100 - day / 25, 20, group=MARKUP))
-    page = visit(site, f"api/v1/report.html?group={quote(MARKUP)}", viewport={"width": 375, "height": 700})
+    page = visit(
+        site, f"api/v1/report.html?group={quote(MARKUP)}", viewport={"width": 375, "height": 700}
+    )
     expect(page.get_by_role("heading", level=1)).to_have_text(f"Battery report: {MARKUP}")
     page.goto(f"{site.url}/api/v1/report.html?group=north")
     assert page.evaluate("getComputedStyle(document.querySelector('dl')).display") == "grid"
@@ -129,7 +147,9 @@ def test_the_report_keeps_text_as_text_and_fits_a_phone(site, north, visit):
 def test_the_group_page_has_the_plan_and_the_battery_page_its_warranty(site, north, visit):
     page = visit(site, "#/groups/north")
     due = page.get_by_role("table", name="Replacements")
-    expect(due.locator("tbody th > a")).to_have_text(["unheard", "worn", "soon", "later", "undated"])
+    expect(due.locator("tbody th > a")).to_have_text(
+        ["unheard", "worn", "soon", "later", "undated"]
+    )
     expect(due.get_by_role("row", name="unheard")).to_contain_text("Overdue")
     expect(figure(page, "Their cost").first).to_contain_text(re.compile(r"\d"))
     page.get_by_label("Count by").select_option("year")
@@ -147,4 +167,6 @@ def test_the_group_page_has_the_plan_and_the_battery_page_its_warranty(site, nor
     page.goto(f"{site.url}/#/groups/north%2Fb")
     expect(figure(page, "First failure")).to_have_text("Overdue")
     page.goto(f"{site.url}/#/profiles")
-    expect(page.get_by_role("region", name="Replayed from history")).to_contain_text("never published")
+    expect(page.get_by_role("region", name="Replayed from history")).to_contain_text(
+        "never published"
+    )

@@ -64,7 +64,9 @@ def test_a_history_that_came_whole_is_replayed_once_and_outlives_a_replacement(s
     for name, cycles in (("old", 1100), ("young", 600)):
         site.add(name, aged(cycles, group="yard/1"))
     names, real = [], replay.replay
-    monkeypatch.setattr(replay, "replay", lambda name, *rest: names.append(name) or real(name, *rest))
+    monkeypatch.setattr(
+        replay, "replay", lambda name, *rest: names.append(name) or real(name, *rest)
+    )
     assert site.daemon.replays.of(Asked(under="yard"), most_cpu_s=-1).pending == 2
     record = site.read("track-record", group="yard/1")
     assert (record["batteries"], record["replayed"]["batteries"]) == (0, 2)
