@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from fadecast.cli import options, ratings, table
-from fadecast.cli.forecast import _forecasts
+from fadecast.cli.forecast import forecasts_of
 from fadecast.cli.inputs import Inputs, reads_paths
 from fadecast.errors import FadecastError
 
@@ -55,7 +55,7 @@ def command(
     settings = options.settings_from(profile=loaded.name, group=group, **inputs.settings)
     forecasters = [Forecaster(loaded, each.battery) for each in recordings]
     for forecaster, recording in zip(forecasters, recordings, strict=True):
-        list(_forecasts(forecaster, recording, settings, every=False))
+        list(forecasts_of(forecaster, recording, settings, every=False))
     now = datetime.now(UTC)
     subject = _subject(group or _names_of(inputs.paths or []), forecasters, now)
     options.write_output(

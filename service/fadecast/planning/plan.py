@@ -14,6 +14,7 @@ from fadecast.engine.intake.readings import SECONDS_A_DAY
 from fadecast.engine.method import Floats
 from fadecast.engine.remaining import PERCENTILES, rounded
 from fadecast.messages import EolTime
+from fadecast.outlook.answers import Interval
 from fadecast.planning import counts
 from fadecast.planning.counts import Count, Spend
 from fadecast.planning.lifetimes import Lifetimes
@@ -59,6 +60,8 @@ class Plan(BaseModel):
     undated: int = Field(description="Left out of the counts, for want of a pace of use")
     unpriced: int = Field(description="Left out of the spend, for want of a cost")
     dated_by_arrival: int = Field(description="How many have dates that rest on that assumption")
+    pace: Interval | None = Field(None, description="In a what-if: how many times as fast they age")
+    refused: dict[str, str] = Field({}, description="Why it leaves these batteries as they are")
 
 
 class Schedule:

@@ -13,13 +13,18 @@ from starlette.routing import Match
 from starlette.types import Scope
 
 from fadecast.daemon.app import Daemon, NotFoundError
+from fadecast.engine.battery import Battery
 from fadecast.messages import tidy_group
+from fadecast.outlook.risk import History
+from fadecast.outlook.what_if import WhatIf
 from fadecast.planning.periods import Length, label_of
 from fadecast.planning.plan import Item, Plan, Schedule
+from fadecast.planning.supposing import Supposed, supposing
 from fadecast.planning.warranties import Warranty, warranty_of
 from fadecast.store.lives import Members, members_of
 from fadecast.web import exports
 from fadecast.web.routes.inputs import IN_TURN, ONLY_KNOWN_PARAMETERS, Limit, Offset, Pace, Served
+from fadecast.web.routes.outlook import NowSocPercent, NowTemperatureC, SocPercent, TemperatureC
 
 _ROWS_AT_ONCE = 500
 _CSV: dict[str, Any] = {
@@ -60,13 +65,20 @@ def get_plan(
     cycles_per_day: Pace = None,
     offset: Offset = 0,
     limit: Limit = 1000,
+    temperature_c: TemperatureC = None,
+    soc_percent: SocPercent = None,
+    now_temperature_c: NowTemperatureC = None,
+    now_soc_percent: NowSocPercent = None,
 ) -> Plan:
     """Which batteries to replace when, and the count and the spend for each period.
 
     It takes in the groups that are part of this one. The sums are of all pages.
     """
-    schedule = Schedule(members_under(daemon, id), datetime.now(UTC), cycles_per_day)
-    return schedule.plan(id, period, periods, offset, limit)
+    what_if = WhatIf(temperature_c, soc_percent, now_temperature_c, now_soc_percent)
+    members, pace, refused = _supposed(daemon, id, what_if, cycles_per_day)
+    schedule = Schedule(members, datetime.now(UTC), cycles_per_day)
+    plan = schedule.plan(id, period, periods, offset, limit)
+    return plan.model_copy(update={"pace": pace, "refused": refused})
 
 
 @router.get("/groups/{id:path}/plan.csv", dependencies=[*ONLY_KNOWN_PARAMETERS, *IN_TURN], **_CSV)
@@ -75,14 +87,23 @@ def export_plan(
     id: str,
     period: Annotated[Length, Query(description="What the column period counts in")] = "quarter",
     cycles_per_day: Pace = None,
+    temperature_c: TemperatureC = None,
+    soc_percent: SocPercent = None,
+    now_temperature_c: NowTemperatureC = None,
+    now_soc_percent: NowSocPercent = None,
 ) -> Response:
     """Every battery of the plan, in its order."""
-    items = Schedule(members_under(daemon, id), datetime.now(UTC), cycles_per_day).items()
+    what_if = WhatIf(temperature_c, soc_percent, now_temperature_c, now_soc_percent)
+    members, _, refused = _supposed(daemon, id, what_if, cycles_per_day)
+    items = Schedule(members, datetime.now(UTC), cycles_per_day).items()
+    header = [*_CSV_HEADER, "period", "refused"][: None if what_if.asked else -1]
 
     def parts() -> Iterator[str]:
-        yield exports.BYTE_ORDER_MARK + exports.as_csv([[*_CSV_HEADER, "period"]])
+        yield exports.BYTE_ORDER_MARK + exports.as_csv([header])
         while some := list(islice(items, _ROWS_AT_ONCE)):
-            yield exports.as_csv(_row(item, period) for item in some)
+            yield exports.as_csv(
+                [*_row(item, period), refused.get(item.battery)][: len(header)] for item in some
+            )
 
     saved_as = f"filename=\"plan.csv\"; filename*=UTF-8''{quote(f'plan-{id}.csv', safe='')}"
     headers = {"Content-Disposition": f"attachment; {saved_as}"}
@@ -95,6 +116,15 @@ def members_under(daemon: Daemon, group: str) -> Members:
     if members is None:
         raise NotFoundError.group(group)
     return members
+
+
+def _supposed(
+    daemon: Daemon, group: str, what_if: WhatIf, cycles_per_day: float | None
+) -> Supposed:
+    def load(name: str) -> tuple[Battery, History]:
+        return daemon.battery(name), lambda: daemon.history(name)
+
+    return supposing(members_under(daemon, group), what_if, cycles_per_day, load)
 
 
 def _row(item: Item, period: Length) -> list[exports.Cell]:
