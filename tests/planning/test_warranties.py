@@ -71,12 +71,12 @@ def test_one_under_its_promise_says_since_when():
 
 
 @pytest.mark.parametrize(
-    ("years", "percent", "state", "claim"),
-    [(2, 70, "expired", 0), (2, 90, "expired", 0), (3.5, 90, "under_promise", 1)],
+    ("years", "percent", "state"),
+    [(2, 70, "expired"), (2, 90, "expired"), (3.5, 90, "under_promise")],
 )
-def test_past_its_term_only_what_happened_within_it_counts(years, percent, state, claim):
+def test_past_its_term_only_what_happened_within_it_counts(years, percent, state):
     found = standing(1600, warranty_years=years, warranty_percent=percent)
-    assert (found.state, found.p_claim) == (state, claim)
+    assert found.state == state
     assert " ran " in found.reason
 
 

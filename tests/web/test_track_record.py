@@ -86,9 +86,9 @@ def test_forecasts_between_the_parts_of_an_import_are_not_of_the_published_recor
     before = site.add("parts", history[:5])
 
     def parts():
-        for start in range(5, 90, 30):
+        for kept, start in enumerate(range(5, 90, 30), 2):
             yield json.dumps(history[start : start + 30]).encode()
-            until(lambda: len(earlier(site, "parts")) > 1 + start // 30, "a forecast on the way")
+            until(lambda kept=kept: len(earlier(site, "parts")) == kept, "a forecast on the way")
 
     assert submit_history(site.daemon, "parts", parts()) == 85
     assert [each["age"] for each in earlier(site, "parts")] == [before["age"], 900]

@@ -3,8 +3,9 @@
 import { get, queryOf, urlOf } from "../api.js";
 import { replacementsChart } from "../charts/replacements.js";
 import { h } from "../dom.js";
-import { batteryLink, choice, download, field, figure, groupLink, note, pager, panel, walkRows } from "../parts.js";
+import { batteryLink, choice, download, field, figure, groupLink, note, pager, panel, tag, walkRows } from "../parts.js";
 import { NOTHING, amount, chance, count, date, number, percent, range } from "../words.js";
+import { keepingForm } from "./keeping.js";
 import { heading } from "./marks.js";
 import { BY_ARRIVAL, dateOf } from "./timing.js";
 
@@ -28,14 +29,24 @@ export const reportLink = (query) =>
 
 export function planPanels(app, name) {
   const path = `groups/${encodeURIComponent(name)}/plan`;
+  const keeping = keepingForm(suppose);
   let question = { period: "quarter" };
   let offset = 0;
-  let plan;
+  let plan, supposed, refusal;
 
   async function load() {
-    const [asked, from] = [question, offset];
-    const answer = await get(path, { ...asked, periods: PERIODS[asked.period], offset: from, limit: PAGE_SIZE });
-    if (asked === question && from === offset) plan = { ...answer, asked };
+    // A what-if works every member out again, so it is not repeated with each refresh.
+    if (supposed && plan.supposed === supposed && plan.question === question && plan.offset === offset) return;
+    const asked = { question, supposed, offset };
+    const query = { ...question, ...supposed };
+    try {
+      const answer = await get(path, { ...query, periods: PERIODS[question.period], offset, limit: PAGE_SIZE });
+      if (asked.question === question && asked.supposed === supposed && asked.offset === offset) plan = { ...answer, ...asked, query };
+    } catch (error) {
+      if (!asked.supposed || error.status !== 422) throw error;
+      if (asked.supposed === supposed) [supposed, refusal] = [null, error];
+      await load();
+    }
   }
 
   function change({ target }) {
@@ -44,21 +55,27 @@ export function planPanels(app, name) {
     turnTo(0);
   }
 
+  function suppose(conditions) {
+    [supposed, refusal] = [conditions, null];
+    return turnTo(0);
+  }
+
   function turnTo(to) {
     offset = to;
-    app.refresh();
+    return app.refresh();
   }
 
   function view(hasCycles) {
-    const { period, cycles_per_day } = plan.asked;
+    const ifKept = plan.supposed ? ", if kept so" : "";
     return [
-      panel(`Replacements expected per ${period}`, null,
+      panel("Replacements expected", plan.supposed && tag("What if"),
         h("div", { class: "plan-question", onchange: change },
           choice("Count by", { name: "period" }, Object.keys(PERIODS).map((each) => [each, each]), question.period),
           hasCycles && field("If cycles a day were", { name: "cycles_per_day", ...PACE })),
+        keeping(plan, refusal),
         advice(plan),
         plan.undated < plan.total && [sums(plan), replacementsChart(plan.periods), periodsTable(plan)]),
-      panel("Which, and when", download(`${path}.csv${queryOf({ period, cycles_per_day })}`),
+      panel(`Which, and when${ifKept}`, download(`${path}.csv${queryOf(plan.query)}`),
         plan.dated_by_arrival > 0 && note(BY_ARRIVAL), itemsTable(plan, name), pager(offset, PAGE_SIZE, plan.total, turnTo)),
     ];
   }
