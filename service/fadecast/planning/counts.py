@@ -52,7 +52,9 @@ def between(
     chances = after - before
     return (
         Count(expected=round(chances.sum(), 3), p05=fewest, p95=most),
-        Spend(expected=round(chances @ costs, 2), p05=round(least, 2), p95=round(dearest, 2)),
+        Spend(
+            expected=round(float(chances @ costs), 2), p05=round(least, 2), p95=round(dearest, 2)
+        ),
     )
 
 

@@ -75,7 +75,9 @@ class Schedule:
         untimed = np.isnan(stored["time_now"])
         a_cycle = SECONDS_A_DAY / cycles_per_day if cycles_per_day else stored["seconds_a_unit"]
         self.lives = Lifetimes(
-            *(stored[name] for name in ("rul", "p", "horizon")),
+            stored["rul"],
+            stored["p"],
+            stored["horizon"],
             start=np.where(untimed, members.seen_at, stored["time_now"]),
             scale=np.where(stored["in_days"], SECONDS_A_DAY, a_cycle),
         )

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from datetime import datetime
+from itertools import compress
 
 import numpy as np
 
@@ -56,7 +57,7 @@ def group_outlook(
 def _weakest(members: Members, ended: Mask, first: FirstFailure | None) -> Weakest:
     def best(scores: Floats) -> str:
         """Of equals, the first by name, whatever order the store gave them in."""
-        return min(members.names[index] for index in np.flatnonzero(scores == scores.max()))
+        return min(compress(members.names, scores == scores.max()))
 
     if first and not ended.any() and (chances := first.chances_to_be_first()).max() > 0:
         return Weakest(battery=best(chances), p_first=round(chances.max(), 4))
