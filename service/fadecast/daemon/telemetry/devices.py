@@ -10,13 +10,10 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
-from fadecast.daemon.telemetry import listing
-from fadecast.daemon.telemetry.listing import Waiting as Waiting
 from fadecast.engine.telemetry import Estimator
 from fadecast.errors import RejectedError
 from fadecast.store.database import Database
 from fadecast.store.devices import DeviceNote, DeviceNotes
-from fadecast.store.store import Store
 
 MOST_DEVICES = 100_000
 _FORGOTTEN_AFTER_S = 30 * 86_400.0
@@ -140,7 +137,3 @@ def _note_of(device: Device, dismissed: bool) -> DeviceNote:
     return DeviceNote(
         device.heard_at, device.settings, device.reason, device.is_fault, device.carried, dismissed
     )
-
-
-def waiting_devices(store: Store) -> list[Waiting]:
-    return listing.waiting_devices(store)[0]
