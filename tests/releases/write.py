@@ -5,6 +5,7 @@ python -m tests.releases.write PATH/TO/ITS/fadecast tests/releases/NAME
 
 import gzip
 import json
+import random
 import subprocess
 import sys
 import tempfile
@@ -13,7 +14,8 @@ from pathlib import Path
 from tests.support.commands import SIZES, write_cell
 from tests.support.fleet import fading
 from tests.support.needs import program
-from tests.support.servers import DaemonProcess, Mosquitto, Postgres
+from tests.support.servers import DaemonProcess, Mosquitto, Postgres, until
+from tests.support.telemetry import LIMITS, as_messages, log
 
 CONFIG = """\
 version = 1
@@ -28,8 +30,15 @@ capacity_ah = { topic = "shed/bms", path = "capacity" }
 cycle = { topic = "shed/bms", path = "cycles" }
 rated_ah = 100
 
+[[source]]
+preset = "ovms"
+in_service = 2019-05-01
+
 [home_assistant]
 enabled = true
+
+[learning]
+every_days = 3650
 """
 WRONG = {"id": "wrong", "cycle": 3, "capacity_ah": 0.5}
 _OWN = [{"cycle": 5 * n, "capacity_ah": 2 - 0.014 * n} for n in range(1, 9)]
@@ -47,6 +56,29 @@ _REQUESTS = [
     ("DELETE", "gone", None),
 ]
 KEPT = ["cell", "curve", "dated", "own", "reset"]
+_SAMPLE = {"time": 1.7e9, "current_a": -3, "soc_percent": 80}
+_IN_WH = [{"day": 30 * n, "capacity_wh": 5000 - 9 * n, "rated_wh": 5000} for n in range(8)]
+_VAGUE = {"capacity_sd_ah": 0.01, "signals": {"temperature_c": 31.5}}
+_REQUESTS += [
+    ("POST", "wall/measurements", _IN_WH),
+    ("POST", "vague/measurements", [each | _VAGUE for each in fading("vague", 5)]),
+    ("POST", "home/telemetry", as_messages(log(2), rated_ah=100)),
+    ("POST", "boat/telemetry", _SAMPLE | LIMITS | {"soc_is_counted": True, "group": "pier"}),
+    ("POST", "stuck/telemetry", _SAMPLE | {"rated_wh": 5000}),
+]
+_LIVES_USED = (0.3, 1.1, 0.5, 1.1, 0.7, 1.1, 0.4, 1.1)
+
+
+def _van(number):
+    """It has a sharp knee, so a profile that is learned from such batteries is adopted."""
+    draws = random.Random(number)
+    life, settings = draws.uniform(190, 210), {"rated_ah": 100, "group": "vans"}
+    fades = {n: 6 * n / life + 14 * (n / life) ** 6 for n in range(2, 240, 4)}
+    return [
+        {"cycle": cycle, "capacity_ah": round(100 - fade + draws.gauss(0, 0.05), 2), **settings}
+        for cycle, fade in fades.items()
+        if cycle < life * _LIVES_USED[number]
+    ]
 
 
 def main(command, folder):
@@ -61,7 +93,7 @@ def main(command, folder):
         _fill(command, folder, scratch / "postgres", broker, "--store", url)
         dump = _run(program("pg_dump"), "--inserts", "--no-owner", url).splitlines()
         kept = [line for line in dump if line and not line.startswith(("--", "\\", "SE"))]
-        (folder / "postgres.sql").write_text("\n".join([*kept, ""]))
+        (folder / "postgres.sql.gz").write_bytes(gzip.compress("\n".join(kept).encode(), mtime=0))
         answers = _fill(command, folder, scratch, broker)
         (folder / "answers.json").write_text(json.dumps(answers, ensure_ascii=False) + "\n")
         _run(command, "backup", folder / "backup.db", "--data-dir", scratch / "data")
@@ -74,15 +106,25 @@ def _fill(command, folder, scratch, broker, *flags):
     daemon.command[:3] = [command]
 
     def ask(method, path, body=None):
-        status, text = daemon.request(f"/api/v1/batteries/{path}", method, body)
+        status, text = daemon.request(f"/api/v1/{path}", method, body)
         assert status < 300, text
         return json.loads(text or "null")
 
     with daemon:
-        for request in _REQUESTS:
-            ask(*request)
-        paths = [name + part for name in KEPT for part in ("", "/settings", "/measurements")]
-        return {path: ask("GET", path) for path in paths}
+        for method, path, body in _REQUESTS:
+            ask(method, f"batteries/{path}", body)
+        shed = ["-p", str(broker.port), "-t", "shed/bms", "-m", '{"capacity": 97, "cycles": 12}']
+        _run(program("mosquitto_pub"), "-h", "127.0.0.1", *shed)
+        until(lambda: ask("GET", "batteries?search=shed")["total"], "the source's reading")
+        for number in range(len(_LIVES_USED)):
+            ask("POST", f"batteries/van-{number}/measurements", _van(number))
+        ask("POST", "profiles", {"name": "vans", "group": "vans"})
+        until(lambda: ask("GET", "profiles/vans")["state"] != "learning", "the profile")
+        until(lambda: daemon.metric("fadecast_backlog") == 0, "the forecasts")
+        names = [each["battery"] for each in ask("GET", "batteries")["items"]]
+        paths = [name + part for name in names for part in ("", "/settings", "/measurements")]
+        answers = {path: ask("GET", f"batteries/{path}") for path in paths}
+        return answers | {f"/{path}": ask("GET", path) for path in ("devices", "profiles/vans")}
 
 
 def _run(*words):
