@@ -14,7 +14,6 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, SecretStr, model_val
 from fadecast.errors import FadecastError
 from fadecast.messages import EventName
 
-_WITHIN_S = 60.0
 _USED_BY_APPRISE = ("urllib3", "requests_oauthlib", "oauthlib")
 _HTTP_STATUS = re.compile(r"\berror=([1-5]\d\d)\b")
 
@@ -29,7 +28,10 @@ class Target:
                 "or run: pip install apprise"
             ) from None
         _hush_logs()
-        asset = apprise.AppriseAsset(app_id="Fadecast", app_desc="Fadecast", app_url="")
+        # With a time limit of its own, Apprise sends from a pool that would hold up the exit.
+        asset = apprise.AppriseAsset(
+            app_id="Fadecast", app_desc="Fadecast", app_url="", service_timeout=0
+        )
         service = apprise.Apprise.instantiate(url.strip(), asset)
         if service is None:
             raise FadecastError(
@@ -50,9 +52,9 @@ class Target:
         self._apprise = apprise.Apprise(service, asset)
 
     def send(self, title: str, body: str, urgent: bool) -> str | None:
-        """Blocks for up to a minute. Returns why it failed, or None."""
+        """Blocks. Returns why it failed, or None."""
         kind = "warning" if urgent else "info"
-        result = self._apprise.notify(body, title, kind, body_format="text", timeout=_WITHIN_S)
+        result = self._apprise.notify(body, title, kind, body_format="text")
         if result:
             return None
         said = " ".join(str(entry.message) for entry in result.logs())

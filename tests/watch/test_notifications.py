@@ -2,6 +2,7 @@
 
 import logging
 import sys
+import threading
 import time
 from datetime import UTC, datetime
 
@@ -92,6 +93,18 @@ def test_a_target_that_hangs_or_refuses_delays_nothing_and_is_tried_again(tmp_pa
     assert "urls[2] (JSON) did not take a notification: it answered with the HTTP" in caplog.text
     assert SECRET not in caplog.text
     assert SECRET.encode() not in (tmp_path / "fadecast.db").read_bytes()
+
+
+def test_a_try_that_never_ends_is_given_up_and_made_again(tmp_path, monkeypatch):
+    monkeypatch.setattr(notifier, "_GIVES_UP_AFTER_S", 0.3)
+    threads = set(threading.enumerate())
+    with Hook() as hook, running(tmp_path, notify={"urls": f"{hook.url}&rto=600"}) as daemon:
+        hook.answers.clear()
+        submit(daemon, "pack", worn_out())
+        until(lambda: hook.tries > 1)
+        assert metric(daemon, "notification_failures_total", target="1", service="JSON") > 0
+        # Any other thread would hold up the daemon's exit.
+        assert all(each.daemon for each in set(threading.enumerate()) - threads)
 
 
 def test_a_corrected_address_gets_what_the_wrong_one_missed(tmp_path):

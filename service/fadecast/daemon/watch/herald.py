@@ -1,7 +1,6 @@
 """Publishes the events in their order, each at least once."""
 
 import logging
-import time
 from functools import partial
 
 from fadecast.daemon.metrics import Metrics
@@ -11,7 +10,6 @@ from fadecast.store.store import Store
 
 _NOTE = "events published until"
 _MOST_AT_ONCE = 100
-_AFTER_REFUSAL_S = 60.0
 
 log = logging.getLogger(__name__)
 
@@ -23,21 +21,15 @@ class Herald:
         self._sender: Sender | None = None
         self._unanswered: set[int] = set()
         self._refused = False
-        self._resume_at = 0.0
 
     def step(self, sender: Sender | None, newest: int) -> None:
         if sender is not self._sender:  # What the lost connection held is sent again.
             self._sender, self._sent_until, self._unanswered = sender, self._published, set()
-        if sender is None or self._unanswered or time.monotonic() < self._resume_at:
+        if sender is None or self._unanswered:
             return
-        if self._refused:
-            log.warning(
-                "the broker refused an event; let the daemon write to %s",
-                self._topics.of("+", "event"),
-            )
-            self._refused, self._sent_until = False, self._published
-            self._resume_at = time.monotonic() + _AFTER_REFUSAL_S
-            return
+        if self._refused:  # To try again would hold up every later event.
+            topic, self._refused = self._topics.of("+", "event"), False
+            log.warning("the broker refused an event; let the daemon write to %s", topic)
         if self._sent_until > self._published:
             with self._store.database.writing((), durable=False):
                 self._store.notes.save({_NOTE: str(self._sent_until)})

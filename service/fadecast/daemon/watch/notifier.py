@@ -11,11 +11,11 @@ from concurrent.futures import Future
 from fadecast.daemon.context import Context
 from fadecast.daemon.watch.digest import digest, is_urgent
 from fadecast.notify import Target
-from fadecast.store.records import StoreError
 from fadecast.store.store import Store
 
 _NOTE = "notified until:"
 _QUIET_S, _GATHERS_AT_MOST_S = 5.0, 60.0
+_GIVES_UP_AFTER_S = 120.0
 _FIRST_RETRY_S, _LAST_RETRY_S = 2.0, 300.0
 
 log = logging.getLogger(__name__)
@@ -55,7 +55,7 @@ class Notifier:
         self._newest = self._sending_until = 0
         self._sending: Future[str | None] | None = None
         self._gathering_since: float | None = None
-        self._grew_at = self._retry_at = self._retry_after_s = 0.0
+        self._grew_at = self._sending_since = self._retry_at = self._retry_after_s = 0.0
 
     def step(self, newest: int) -> None:
         store, now = self._store, time.monotonic()
@@ -64,7 +64,9 @@ class Notifier:
                 return
             self._notified = int(store.notes.get(self._note) or newest)
         if self._sending and self._sending.done():
-            self._finish(self._sending)
+            self._finish(_failure_of(self._sending))
+        elif self._sending and now > self._sending_since + _GIVES_UP_AFTER_S:
+            self._finish("it does not answer")
         self._waiting.set(newest - self._notified)
         if newest > self._newest:
             self._newest, self._grew_at = newest, now
@@ -73,7 +75,7 @@ class Notifier:
         self._gathering_since = self._gathering_since or now
         due_at = min(self._grew_at + _QUIET_S, self._gathering_since + _GATHERS_AT_MOST_S)
         if now >= max(due_at, self._retry_at):
-            after, self._sending_until = self._notified, newest
+            after, self._sending_until, self._sending_since = self._notified, newest, now
             self._sending = self._context.background.run(lambda: self._send(after, newest))
 
     def _send(self, after: int, until: int) -> str | None:
@@ -88,12 +90,8 @@ class Notifier:
             self._sent.inc()
         return failure
 
-    def _finish(self, sending: Future[str | None]) -> None:
+    def _finish(self, failure: str | None) -> None:
         self._sending = None
-        if isinstance(error := sending.exception(), StoreError):
-            raise error
-        # The error's own words could quote the address.
-        failure = f"sending raised {type(error).__name__}" if error else sending.result()
         if failure is None:
             with self._store.database.writing(()):
                 self._store.notes.save({self._note: str(self._sending_until)})
@@ -111,3 +109,8 @@ class Notifier:
             failure,
             self._retry_after_s,
         )
+
+
+def _failure_of(sending: Future[str | None]) -> str | None:
+    error = sending.exception()  # Its own words could quote the address.
+    return f"sending raised {type(error).__name__}" if error else sending.result()

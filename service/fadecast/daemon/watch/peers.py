@@ -91,10 +91,11 @@ class Peers:
         per = "a year" if unit == "day" else "in 100 cycles"
         paces = (
             f"It loses {_points(found.fade)} points of health {per}, "
-            f"and its {found.peers} peers {_points(found.peer_fade)}."
+            f"and its {found.peers} peers lose {_points(found.peer_fade)}."
         )
         if found.since is None:
-            return f"{paces} That is not clearly faster."
+            is_ahead = found.fade > max(found.peer_fade, 0.0)
+            return f"{paces} That is not clearly faster." if is_ahead else paces
         if found.since <= round(member.track.ages[0], 1):
             return f"{paces} It has done so since its first readings."
         date = member.date_at(found.since)

@@ -1,9 +1,8 @@
 // A battery's health among its peers'.
 
 import { svg } from "../dom.js";
-import { number } from "../words.js";
+import { number, shortDate } from "../words.js";
 import { chart, frameOf, rule, scale, text, through, xAxis, yAxis } from "./frame.js";
-import { timeAxis } from "./series.js";
 
 const SMOOTH_POINTS = 30;
 
@@ -21,7 +20,8 @@ export function peersChart({ curves, compared_by, unit, since, since_time, reaso
   const parted = compared_by === "time" ? since_time && Date.parse(since_time) / 1000 : since;
   return chart(frame, { "aria-label": reason },
     yAxis(frame, y, (value) => `${number(value, 1)}%`, 0.1, 36),
-    compared_by === "time" ? timeAxis(frame, x, "Date") : xAxis(frame, x, (value) => number(value, 1), `Age in ${unit}s`),
+    compared_by === "time" ? xAxis(frame, x, (seconds) => shortDate(1000 * seconds), "Date", 100, 86_400)
+      : xAxis(frame, x, (value) => number(value, 1), `Age in ${unit}s`),
     svg("g", {}, peers.map((points) => line(points, "peer"))),
     parted > first && svg("g", {},
       rule(x(parted), frame.top, x(parted), frame.bottom, "parted"), text(x(parted), frame.top - 7, "middle", "Parted", "strong")),
