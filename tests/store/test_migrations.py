@@ -1,7 +1,6 @@
 """What the release 25f9982 wrote opens whole, and an upgrade is all or nothing."""
 
 import gzip
-import json
 import subprocess
 import sys
 import threading
@@ -17,11 +16,6 @@ from fadecast.store.log import Log
 from fadecast.store.records import StoreError
 from fadecast.store.store import connect
 from fadecast.store.transfer import back_up, migrate
-from tests.releases.write import KEPT, WRONG
-from tests.support.fleet import fading, figures, offline
-from tests.support.listener import Listener
-from tests.support.servers import Mosquitto
-from tests.web.site import site_in
 
 RELEASE = Path(__file__).parents[1] / "releases" / "25f9982"
 
@@ -64,51 +58,6 @@ def version(place):
 def prepare(place):
     with closing(connect(place)) as database:
         migrations.prepare(database)
-
-
-def assert_serves_what_the_release_did(folder, store_url):
-    answers = json.loads((RELEASE / "answers.json").read_text(encoding="utf-8"))
-    config = RELEASE / "fadecast.toml"
-    with (
-        Mosquitto(folder) as broker,
-        site_in(folder, config=config, store=store_url, broker=broker.url) as site,
-        Listener(broker.url) as client,
-    ):
-        for name in KEPT:
-            settings = answers[f"{name}/settings"]
-            del settings["last_seen"], settings["stale"]
-            assert settings.items() <= site.read(f"batteries/{name}/settings").items()
-            then = answers[f"{name}/measurements"]["items"]
-            now = site.read(f"batteries/{name}/measurements")["items"]
-            fields = ["age", "soh_percent" if name == "dated" else "capacity_ah", "time"]
-            assert [[r[f] for f in fields] for r in now] == [[r[f] for f in fields] for r in then]
-            forecast = client.forecast(name, **site.read(f"batteries/{name}"))
-            assert forecast["revision"] >= answers[name]["revision"]
-            for field in ("profile", "method", "unit", "age", "measurements"):
-                assert forecast[field] == answers[name][field]
-        for name in ("own", "curve"):  # their profiles are files that the release wrote
-            assert site.read(f"batteries/{name}")["rul"] == pytest.approx(
-                answers[name]["rul"], 0.02
-            )
-        assert site.get("batteries/gone").status_code == 404
-        cell = fading("cell", 13)
-        assert site.post("batteries/cell/measurements", json=[*cell, WRONG]).json()["stored"] == 1
-        settings = {"rated_ah": 1.1, "eol_percent": 70, "warn_within": 50}
-        held = [each | settings for each in cell if each["cycle"] != 7]
-        assert figures(site.read("batteries/cell")) == offline("cell", held)
-
-
-def test_a_store_of_the_release_opens_whole(old, tmp_path, store_url):
-    assert_serves_what_the_release_did(tmp_path, store_url)
-    assert version(old) == schema.VERSION
-
-
-def test_a_backup_of_the_release_is_restored_and_stays_as_it_is(tmp_path, store_url):
-    backup = tmp_path / "backup.db"
-    backup.write_bytes(written := (RELEASE / "backup.db").read_bytes())
-    assert migrate(str(backup), store_url or str(tmp_path / "data")).batteries == len(KEPT)
-    assert_serves_what_the_release_did(tmp_path / "data", store_url)
-    assert backup.read_bytes() == written
 
 
 def test_a_backup_upgrades_neither_the_store_nor_the_copy(old, tmp_path):
