@@ -36,8 +36,10 @@ def is_by_date(path):
         ("cycle_count", [0] * 30, "never moves"),
         ("cycles", [*range(5), *[5] * 25], "stands still for 336 days"),
         ("cycles", [*range(0, 200, 10), *range(10)], "starts again on 2023-10-21, day 280"),
-        ("Day", [each.day for each in DATES], "does not keep up"),
+        ("Day", [each.day for each in DATES], "read it by date"),
         ("Day", range(30), "does not keep up"),
+        ("Cycles", range(900, 600, -10), "goes back"),
+        ("Cycles", [0, 0, 3, 3, 1, 1] * 5, "goes back"),
     ],
 )
 def test_a_count_that_the_dates_belie_gives_way(table, title, counts, note, caplog):
@@ -58,7 +60,7 @@ def test_a_count_that_never_moves_needs_another_age(table):
     assert ages(table("efc,day,SOH", [0] * 30, range(30), HEALTH)) == [*range(30)]
 
 
-@pytest.mark.parametrize("other", ["min", "h", "Installed", "cycle"])
+@pytest.mark.parametrize("other", ["min", "Time (h)", "Installed", "cycle"])
 def test_dates_are_found_under_any_title(table, other):
     values = {"Installed": [DATES[0]] * 30, "cycle": [0] * 30}.get(other, HEALTH)
     assert is_by_date(table(f"{other},Gemessen,SOH", values, DATES, HEALTH))

@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from fadecast.cli.inputs import Inputs
+from fadecast.errors import FadecastError
 from tests.replay.reading import makers
 from tests.replay.reading.files import points, read, refusal, write, write_rows
 from tests.replay.reading.monitors import DAYS, PACKS, TELEMETRY, in_use
@@ -195,6 +196,11 @@ def test_home_assistants_history_as_json(tmp_path):
         for name, values in PACKS.items()
     ]
     assert healths(write(tmp_path / "a.json", json.dumps(lists))) == PACKS
+    means = {
+        own[0]["entity_id"]: [{"start": row["last_changed"], "mean": row["state"]} for row in own]
+        for own in lists
+    }
+    assert healths(write(tmp_path / "a.json", json.dumps({"statistics": means}))) == PACKS
 
 
 def prometheus(path, series):
@@ -278,3 +284,45 @@ def test_a_logs_group_column_gives_its_group(tmp_path):
     path = write_rows(tmp_path / "a.csv", [("battery", "group", *TELEMETRY[:4]), *rows])
     found = {each.battery: each.measurements[0].group for each in Inputs([path]).read()}
     assert found == {"van": "vans", "car": "cars"}
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        (
+            "Volts,Charge Amps,Discharge Amps,Battery capacity(%)",
+            lambda a, v, soc: (v, max(a, 0) or "", max(-a, 0) or "", soc),
+        ),
+        (
+            "Voltage,Current,SOC,Status",
+            lambda a, v, soc: (v, abs(a), soc, "Charging" if a > 0 else "Discharging"),
+        ),
+        ("Pack Volts,Pack Amps,SOC", lambda a, v, soc: (v, -a, round(1e4 * soc))),
+    ],
+)
+def test_other_ways_to_give_the_sign_and_the_state_of_charge(tmp_path, header, row):
+    rows = [["time", *header.split(",")], *((s[0], *row(*s[1:4])) for s in HOME)]
+    ((_, samples),) = Inputs([write_rows(tmp_path / "a.csv", rows)]).samples()
+    assert [each[1:4] for each in samples] == [each[1:4] for each in HOME]
+
+
+def test_victrons_charger_alone_is_no_battery(tmp_path):
+    head = "timestamp,Solar Charger [1],Solar Charger [1],System overview [0]\n"
+    head += "Europe/Berlin (+01:00),Voltage,Current,Battery SOC\n,V,A,%\n"
+    rows = "".join(f"{t},{v},{a},{soc}\n" for t, a, v, soc, _ in HOME)
+    with pytest.raises(FadecastError):
+        Inputs([write(tmp_path / "a.csv", head + rows)]).read()
+
+
+def test_the_labels_of_a_series_give_its_group(tmp_path):
+    labels = [{"module": "M1", "rack": rack, "site": "n"} for rack in ("R1", "R2")]
+    series = [(each | {"__name__": "soh_ratio"}, [0.9] * 12) for each in labels]
+    rows = [(day, *reversed(each.values()), "soh", 90) for day in DAYS for each in labels]
+    table = write_rows(
+        tmp_path / "a.csv", [("date", "site", "rack", "module", "name", "value"), *rows]
+    )
+    for path in (table, prometheus(tmp_path / "a.json", series)):
+        found = {
+            r.battery: (r.measurements[0].group, r.measurements[0].soh_percent) for r in read(path)
+        }
+        assert found == {"n_R1_M1": ("n/R1", 90), "n_R2_M1": ("n/R2", 90)}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext, suppress
 from datetime import datetime
 from itertools import groupby, pairwise
 from statistics import median
@@ -42,13 +43,17 @@ class AgeColumns:
         times = self._times(self._titled_dates(), is_age=not ages)
         if not any(map(_moves, [*ages.values(), times or ()])):
             spans = self._with_role("elapsed")
-            # A title such as `h` says less than a column of dates does, whatever its title.
-            if not any(self._header.keys[i] for i in spans):
-                untitled = [i for i in dated_columns(self._table) if _moves(self._table.cells(i))]
-                times = self._times(untitled, is_age=not ages) or times
             spans = [i for i in spans if _moves(self._table.cells(i)) or not (times or ages)]
-            if not _moves(times or ()) and (span := self._only(spans)) is not None:
+            if (span := self._only(spans)) is not None:
                 ages["day"] = self._numbers("day", span)
+            untitled = [i for i in dated_columns(self._table) if _moves(self._table.cells(i))]
+            # Dates that may be read in two ways do not refuse a table that names its age in words.
+            with (
+                suppress(FadecastError)
+                if any(self._header.keys[i] for i in spans)
+                else nullcontext()
+            ):
+                times = self._times(untitled, is_age=not ages) or times
         if times:
             ages["time"] = times
         if not ages and (dates := self._with_role("time")):
@@ -164,6 +169,10 @@ def _doubt(dated: list[tuple[Any, float]], field: str) -> str | None:
     ends = [counts[0], *counts, counts[-1]]
     counts = [median(ends[i : i + 3]) for i in range(len(counts))]
     falls = [i for i, (a, b) in enumerate(pairwise(counts), 1) if b < min(a / 2, a - _JITTER)]
+    steps = [b < a for a, b in pairwise(counts) if a != b]
+    is_restless = len(set(counts)) <= len(counts) / 4 and sum(steps) > max(2, len(steps) / 3)
+    if is_restless or sum(steps) > max(2, 0.75 * len(steps)):
+        return "goes back as the dates go on"
     if field == "day" and (falls or max(counts) - min(counts) < days[-1] / 2 - _JITTER):
         return "does not keep up with the dates"
     if 0 < len(falls) <= max(1, len(counts) / _ROWS_A_RESTART):

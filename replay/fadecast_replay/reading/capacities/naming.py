@@ -1,13 +1,13 @@
 """Finds the columns of a table that together name its batteries, and those that give groups."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from datetime import datetime
 from itertools import pairwise
 from typing import Any
 
 from fadecast_replay.reading.capacities.roles import Role
 from fadecast_replay.reading.notes import Notes
-from fadecast_replay.reading.tables.header import name_text
+from fadecast_replay.reading.tables.header import Title, name_text, parse_title
 from fadecast_replay.reading.tables.table import Table
 
 # Each may hold several of the next. Those up to `string` stay where they are.
@@ -18,6 +18,17 @@ _LEVELS = (
 _FIXED = _LEVELS.index("string")
 
 log = Notes(__name__)
+
+
+def level_of(title: Title) -> int:
+    return next((i for i, level in enumerate(_LEVELS) if level in title.words), len(_LEVELS))
+
+
+def group_of(labels: Mapping[str, str]) -> str:
+    """From a series' labels by their titles: its group, or else the places that it stands in."""
+    levels = sorted((level_of(parse_title(title)), text) for title, text in labels.items() if text)
+    places = [text for level, text in levels[:-1] if level <= _FIXED]
+    return levels[0][1] if levels and not levels[0][0] else "/".join(places)
 
 
 class Naming:
@@ -101,8 +112,7 @@ class Naming:
         return len(set(zip(keys, self._texts(column), strict=True))) > 1.25 * len(set(keys)) + 1
 
     def _level(self, column: int) -> int:
-        words = self._table.header.parsed[column].words
-        return next((i for i, level in enumerate(_LEVELS) if level in words), len(_LEVELS))
+        return level_of(self._table.header.parsed[column])
 
     def _texts(self, column: int) -> list[str]:
         return list(map(name_text, self._table.cells(column)))

@@ -105,7 +105,7 @@ def role_of(title: Title) -> Role | None:
         return "unit"
     if _LOWEST.fullmatch(title.key) or _HIGHEST.fullmatch(title.key):
         return "lowest" if _LOWEST.fullmatch(title.key) else "highest"
-    if words & _NOT_A_READING:
+    if words & _NOT_A_READING - ({"ratio"} if words & {"health", "soh"} else set()):
         return None
     if words & _DESIGN and not {"nominal", "full"} <= words:
         measure = unit in AMP_HOURS or unit in WATT_HOURS

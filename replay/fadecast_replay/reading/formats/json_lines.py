@@ -14,6 +14,7 @@ from fadecast.messages import Measurement
 from fadecast.payloads import parse_measurements
 from fadecast_replay.reading import limits
 from fadecast_replay.reading.batteries import in_order_of_age
+from fadecast_replay.reading.capacities.naming import group_of, level_of
 from fadecast_replay.reading.capacities.roles import role_of
 from fadecast_replay.reading.findings import Finding, Series
 from fadecast_replay.reading.formats import sheets
@@ -92,7 +93,10 @@ def _records(item: Any) -> list[dict[str, Any]]:
     match item:
         case {"data": {"result": list(results)}}:
             return list(_samples([each for each in results if isinstance(each, dict)]))
-        case list():  # Home Assistant's history has a list for each sensor
+        case {"statistics": dict(sensors)}:  # Home Assistant's
+            rows = ((name, row) for name, own in sensors.items() for row in _records(own))
+            return [{"statistic_id": name} | row for name, row in rows]
+        case list():  # its history has a list for each sensor
             return [each for each in item if isinstance(each, dict)]
     return [item] if isinstance(item, dict) else []
 
@@ -107,11 +111,12 @@ def _samples(results: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
         roles = {key: role_of(parse_title(key)) for key in labels}
         if "battery" in roles.values():
             labels = {k: v for k, v in labels.items() if roles[k] and k != "instance"}
-        battery = "_".join(labels[key] for key in sorted(labels))
+        keys = sorted(labels, key=lambda key: (level_of(parse_title(key)), key))
+        whose = {"battery": "_".join(map(labels.__getitem__, keys)), "group": group_of(labels)}
         samples = result.get("values")
         for sample in samples if isinstance(samples, list) else [result.get("value")]:
             if isinstance(sample, list) and len(sample) == 2:
-                yield {"__name__": name, "battery": battery, "time": sample[0], "value": sample[1]}
+                yield {"__name__": name, **whose, "time": sample[0], "value": sample[1]}
 
 
 def _items(source: Source, lines: IO[str]) -> Iterator[tuple[str, Any]]:

@@ -15,7 +15,7 @@ from fadecast_replay.reading.tables.table import Row, Table
 _MARKS: dict[Kind, re.Pattern[str]] = {
     # Torque, Car Scanner in both its layouts, and LeafSpy
     "vehicle": re.compile(r"(?i)gps time|longtitude|gids|\[(bms|becm)\] .*"),
-    "storage": re.compile(r"(?i)battery monitor \[\d+\] .*"),  # Victron's VRM
+    "storage": re.compile(r"(?i)(battery monitor|system overview) \[\d+\] .*"),  # Victron's VRM
     "portable": re.compile(r"(?i)(energy|charge).full.design"),  # Linux
 }
 _DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)-?(0[1-9]|1[0-2]|[A-Za-z]{3})-?([0-3]\d)(?!\d)")

@@ -17,6 +17,7 @@ from fadecast_replay.reading import limits
 from fadecast_replay.reading.capacities.amounts import is_unit
 from fadecast_replay.reading.capacities.choice import ImplausibleError
 from fadecast_replay.reading.capacities.columns import Columns, is_sum
+from fadecast_replay.reading.capacities.naming import group_of
 from fadecast_replay.reading.capacities.roles import AGES, READINGS, Role, role_of, roles_of
 from fadecast_replay.reading.findings import Series
 from fadecast_replay.reading.formats import loggers
@@ -39,9 +40,10 @@ from fadecast_replay.reading.tables.table import Grid, Row, Table
 
 _NAME_KEYS = (
     "entityid", "statisticid", "series", "seriesname", "metric", "field", "entity", "sensor",
-    "parameter", "name", "pid", "signal", "variable", "tag", "key", "quantity",
+    "parameter", "name", "pid", "signal", "variable", "tag", "key", "quantity", "topic",
+    "channel",
 )  # fmt: skip
-_VALUE_KEYS = ("state", "value", "mean")
+_VALUE_KEYS = ("state", "value", "mean", "reading", "payload")
 _QUANTITY = re.compile(
     r"(?i)^sensor\.|__name__|(?<![a-z])(state.of.health|soh|health|full(y)?|(dis)?charged?|capacity"
     r"|design|rated|nominal|remaining|energy|percent(age)?|retention|[mk]?[aw]h)(?![a-z])"
@@ -70,6 +72,7 @@ class _Series(NamedTuple):
     """By the table's row."""
     tags: str = ""
     unit: str = ""
+    group: str = ""
 
 
 def recognises(header: Header, options: ReadOptions) -> bool:
@@ -126,7 +129,8 @@ def read(table: Table) -> list[Series] | None:
         elif any(each.role in READINGS for each in own):
             part = _table_of(table, own + designs * bool(owner), shared)
             try:
-                found += read_batteries(part, owner or table.source.stem)
+                parts = read_batteries(part, owner or table.source.stem)
+                found += [replace(each, group=own[0].group) for each in parts]
             except ImplausibleError as refusal:
                 refusals.append(refusal)
     _settle(found, refusals)
@@ -213,13 +217,15 @@ def _from_rows(table: Table) -> tuple[list[_Series], list[int]]:
     rows = zip(*map(table.cells, given), strict=True)
     values = [next((cell for cell in row if cell != ""), "") for row in rows]
     units = [""] * len(values) if unit is None else table.cells(unit)
+    places = tags + [i for i, role in enumerate(roles) if role == "place"]
     found: dict[tuple[str, ...], _Series] = {}
     for row, cells in enumerate(zip(*map(table.cells, (name, *tags)), strict=True)):
         if (key := tuple(map(name_text, cells))) not in found:
             title, labels = key[0], "_".join(filter(None, key[1:]))
             owner = (is_labelled and labels) or "_".join(filter(None, [labels, _owner(title)]))
             role = role_of(parse_title(title))
-            found[key] = _Series(title, owner, role, {}, labels, cell_text(units[row]))
+            group = group_of({header.titles[i]: name_text(table.cells(i)[row]) for i in places})
+            found[key] = _Series(title, owner, role, {}, labels, cell_text(units[row]), group)
         has_unit = values[row] != "" and units[row] and is_unit(units[row])
         found[key].cells[row] = f"{values[row]} {units[row]}" if has_unit else values[row]
     taken = (name, unit, *given, *named, *tags)

@@ -113,9 +113,12 @@ def _holds_capacities(layout: "Layout") -> bool:
         return True
     roles = roles_of(header)
     for column, role in enumerate(roles):
-        if role == "health" and any(map(cell_text, first.cells(column))):
+        may_be_level = column == layout.columns.get("soc")
+        if role == "health" and not may_be_level and any(map(cell_text, first.cells(column))):
             return True
-        if role == "capacity" and _is_steady(first.numbers(column)):
+        if (role == "capacity" or (role == "health" and may_be_level)) and _is_steady(
+            first.numbers(column)
+        ):
             return True
     times = layout.values(first, "clock").tolist() if "clock" in layout.columns else []
     steps = [abs(b - a) for a, b in pairwise(filter(math.isfinite, times))]

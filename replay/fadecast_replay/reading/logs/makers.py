@@ -72,11 +72,12 @@ SPELLINGS: dict[str, dict[str, str]] = {
     "Torque": {"time": "devicetime gpstime"},
     "Anyone": {
         "time": "timestamp date time elapsedtime elapsed ts epoch unix zeit datum 时间 lastchanged",
-        "amps": "curr amp amps amperage strom",
-        "amps_in": "chargecurrent chargingcurrent chgcurrent currentcharge currentin ladestrom",
+        "amps": "curr amp amps amperage strom ibat ibatt",
+        "amps_in": "chargecurrent chargingcurrent chgcurrent currentcharge currentin ladestrom "
+        "ichg",
         "amps_out": "dischargecurrent dischargingcurrent dischgcurrent dchgcurrent dsgcurrent "
-        "currentdischarge currentout entladestrom",
-        "volts": "volt volts v spannung",
+        "currentdischarge currentout entladestrom idischg",
+        "volts": "volt volts v spannung vbat vbatt",
         "cycle": "cycles cycleno",
         "soc": "soc stateofcharge rsoc level chargelevel ladezustand charge remainingcharge",
     },
@@ -168,6 +169,11 @@ def meaning(text: str) -> tuple[str, int] | None:
         return "step_time", _LAST
     if key in ("totalvoltage", "totalcurrent"):
         key = key.removeprefix("total")
+    key = re.sub("^amps(?=in$|out$)", "current", key)
+    if unit in AMPS and f"{key}current" in _PLACES:  # such as Charge (A)
+        key += "current"
+    if (key, unit) == ("capacity", "%") and "batt" in text.casefold():  # as inverters call it
+        return "soc", 2 * _LAST
     if key in _PLACES:
         quantity, place = _PLACES[key]
         fits = unit in UNITS.get(quantity, ()) or (unit is None and key not in _NEEDS_UNIT)

@@ -96,6 +96,7 @@ def _name_before_date(source: Source) -> str | None:
 def _samples_by_name(layout: Layout) -> dict[str, Samples]:
     parts: dict[str, list[Floats]] = {}
     count, unread, first_unread, label = 0, 0, "", layout.table.label
+    is_signed = layout.titles["amps"] == "current_a"
     for part, block in layout.blocks():
         block["time"] = block["clock"] if "clock" in block else block["elapsed"] + _UNDATED_START
         dated = (block["time"] > 0) & (block["time"] < 3e10)
@@ -105,6 +106,9 @@ def _samples_by_name(layout: Layout) -> dict[str, Samples]:
                 first_unread or part.line(int(dated.argmin())),
             )
         _check_currents(part, block, layout)
+        is_signed = is_signed or bool((block["amps"] < 0).any())
+        if "state" in block and not is_signed:
+            block["amps"] = np.where(block["state"] < 0, 0 - block["amps"], block["amps"])
         for name, own in layout.by_battery(part, block, dated).items():
             parts.setdefault(name, []).append(_stacked(own))
         count += len(dated)
@@ -149,6 +153,8 @@ def _tidied(table: Floats) -> Floats:
     amps, percent = table[:, 1], table[:, 3]
     if 0 < percent[percent < 1000].max(initial=0) <= 1 and (percent % 1 > 0).any():
         percent *= 100
+    elif 2 * ((percent > 1e4) & (percent <= 1e6)).sum() > len(percent):  # LeafSpy's
+        percent /= 1e4
     # Where each value has a row of its own, the last current still holds.
     if np.isnan(amps).sum() > _SPARSE_SHARE * len(amps):
         amps[:] = currents.held(amps)

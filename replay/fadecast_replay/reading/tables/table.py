@@ -14,7 +14,7 @@ from fadecast_replay.reading import limits
 from fadecast_replay.reading.notes import Notes
 from fadecast_replay.reading.options import DecimalMark, ReadOptions
 from fadecast_replay.reading.sources import Source
-from fadecast_replay.reading.tables.header import Header, cell_text, parse_title
+from fadecast_replay.reading.tables.header import ZONE, Header, cell_text, parse_title
 from fadecast_replay.reading.tables.numbers import (
     UnclearNumberError,
     decimal_mark_shown,
@@ -90,6 +90,9 @@ def _stacked(above: list[Row], row: Row) -> list[Row]:
             if not heads[i] and counts[titles[i]] > 1:  # a merged cell spans its neighbours
                 heads[i] = heads[i - 1]
         ways.append([f"{head} {title}" for head, title in zip(heads, ways[-1], strict=False)])
+    # Victron's lower row does not say whether a current is the battery's or a charger's.
+    if any(way and ZONE.match(way[0].strip()) for way in ways):
+        return [ways[-1]]
     return [*sorted(ways, key=_has_repeats)]
 
 
