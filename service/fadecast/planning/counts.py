@@ -19,8 +19,8 @@ from fadecast.engine.method import Floats
 SHARED = 0.8
 """The share of a forecast's error that a group has in common. See `benchmarks/plans.py`."""
 
-_DRAWS = 100_000  # for one span of time, of all scenarios and batteries together
-_SCENARIOS = (400, 4000)  # the fewest and the most
+_DRAWS = 30_000  # for one span of time, of all scenarios and batteries together
+_SCENARIOS = (200, 3000)  # the fewest and the most
 _MOST_APART = 200  # In a larger group, batteries that are alike are drawn together.
 _ALIKE = ndtr(np.arange(-4, 4.1, 0.5))  # Chances between two of these are alike.
 

@@ -24,6 +24,7 @@ MOST_BATTERIES = 200
 MOST_READINGS = 200_000  # of all of them together
 LEAST_READINGS = 5
 
+_TURN_S = 0.001
 _STOPS = np.arange(1, 10) / 10  # of the age at which the level was passed
 
 
@@ -99,10 +100,13 @@ def _relive(
     """The battery when it had had each of these numbers of readings."""
 
     def append(reading: Reading) -> bool:
-        time.sleep(0)  # In the daemon, the thread that takes measurements gets its turn.
+        nonlocal pause_at
+        if time.perf_counter() > pause_at:
+            time.sleep(0)  # In the daemon, the thread that takes measurements gets its turn.
+            pause_at = time.perf_counter() + _TURN_S
         return battery.append(reading)
 
-    battery, taken = Battery(profile, settings), 0
+    battery, taken, pause_at = Battery(profile, settings), 0, 0.0
     for count in counts:
         if not all(map(append, readings[taken:count])):
             battery = Battery(profile, settings, readings[:count])
