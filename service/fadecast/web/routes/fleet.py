@@ -140,7 +140,7 @@ def get_group(
 ) -> GroupOutlook:
     """The first failure, the weakest member and the replacements that are expected.
 
-    All of them assume that the members age independently of each other.
+    The first two assume that the members age independently of each other.
     """
     with daemon.context.readers.borrow() as store:
         members = members_of(store.database, _group_named(id))
