@@ -60,6 +60,7 @@ def test_the_same_conditions_change_nothing(stored):
 def test_the_second_fan_starts_at_today_and_ends_where_the_risk_does(stored, degrees):
     curve, rul = stored.curve(temperature_c=degrees), stored.risk(0, temperature_c=degrees).rul
     assert curve.soh_percent.p50[0] == pytest.approx(stored.curve().soh_percent.p50[0], abs=0.02)
+    assert (curve.as_now.p50[40] < curve.soh_percent.p50[40]) == (degrees < 35)
     for key in ("p25", "p50"):
         end = np.interp(-80, -np.array(getattr(curve.soh_percent, key)), curve.age)
         assert end - curve.age[0] == pytest.approx(getattr(rul, key), rel=0.1)
@@ -157,7 +158,9 @@ def test_the_command_answers_as_the_api_does_and_names_those_that_it_cannot(tmp_
     assert asked.pop("what_if").items() <= expected.model_dump(mode="json").items()
     assert asked == plain
 
-    both = fadecast("forecast", tmp_path, "--rated-ah", 100, "--temperature-c", 25)
+    plot = tmp_path / "fans.svg"
+    both = fadecast("forecast", tmp_path, "--rated-ah", 100, "--temperature-c", 25, "--plot", plot)
+    assert "what if" in plot.read_text()
     assert expected.summary in both.out
     assert "bare" in both.out
     assert both.mistake.startswith("bare: ")

@@ -96,7 +96,7 @@ def command(
         if plot is not None and len(plotted) < _MOST_PLOTTED:
             plotted.append(forecaster)
     if plot is not None:
-        _draw(plotted, len(recordings), plot)
+        _draw(plotted, len(recordings), plot, what_if)
     return 0 if answered else 2
 
 
@@ -168,12 +168,9 @@ def forecasts_of(
         yield forecaster.forecast()
 
 
-def _draw(forecasters: "list[Forecaster]", batteries: int, path: Path) -> None:
+def _draw(forecasters: "list[Forecaster]", batteries: int, path: Path, what_if: "WhatIf") -> None:
     from fadecast.learning.plots import draw_forecasts
 
-    options.write_output(path, draw_forecasts(forecasters, path.suffix[1:].lower()))
+    options.write_output(path, draw_forecasts(forecasters, path.suffix[1:].lower(), what_if))
     if batteries > len(forecasters):
         log.warning("drew the first %d batteries; choose others with --battery", len(forecasters))
-
-
-_forecasts = forecasts_of

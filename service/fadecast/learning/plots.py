@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import matplotlib
 import numpy as np
@@ -13,8 +13,12 @@ from fadecast.engine.battery import Battery, Point
 from fadecast.engine.forecaster import Forecaster, inspect
 from fadecast.engine.method import Floats
 from fadecast.messages import Forecast
+from fadecast.outlook.curve import curve
+from fadecast.outlook.risk import pace_for
+from fadecast.outlook.what_if import QuestionError, WhatIf
 
 BLUE, ORANGE, RED, INK, GREY = "#1f63b0", "#c9690a", "#b3261e", "#24292f", "#8b949e"
+GREEN = "#1a7048"
 _FAN_POINTS = 120
 _DENSITY_POINTS = 300
 
@@ -66,7 +70,9 @@ def draw_threshold(axes: Axes, threshold: float, highest: float) -> None:
     axes.set_ylim(max(threshold - 0.35 * span, 0), threshold + 1.12 * span)
 
 
-def draw_forecasts(forecasters: Sequence[Forecaster], file_format: str) -> bytes:
+def draw_forecasts(
+    forecasters: Sequence[Forecaster], file_format: str, what_if: WhatIf | None = None
+) -> bytes:
     """A row for each battery: its readings with the fan, and the density of its RUL."""
     with style():
         figure = Figure(figsize=(11, 0.4 + 3.4 * len(forecasters)))
@@ -75,6 +81,8 @@ def draw_forecasts(forecasters: Sequence[Forecaster], file_format: str) -> bytes
             battery, points = inspect(forecaster)
             forecast = forecaster.forecast()
             _draw_capacity(left, battery, points, forecast)
+            if what_if and what_if.asked and forecast.status != "end_of_life":
+                _draw_what_if(left, battery, points, what_if)
             _draw_density(right, battery, forecast)
         return rendered(figure, file_format)
 
@@ -108,6 +116,13 @@ def _draw_capacity(axes: Axes, battery: Battery, points: list[Point], forecast: 
         xlabel=f"age, {forecast.unit}s",
         ylabel="capacity, Ah" if battery.rated_ah else "health, %",
     )
+
+
+def _draw_what_if(axes: Axes, battery: Battery, points: list[Point], what_if: WhatIf) -> None:
+    with suppress(QuestionError):  # The table has said why.
+        supposed = curve(battery, pace_for(battery, lambda: points, what_if))
+        bands = {key: np.array(band) for key, band in supposed.capacity_ah or supposed.soh_percent}
+        draw_fan(axes, np.array(supposed.age), bands, GREEN, "what if")
 
 
 def _draw_density(axes: Axes, battery: Battery, forecast: Forecast) -> None:

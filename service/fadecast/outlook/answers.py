@@ -57,6 +57,7 @@ class Curve(BaseModel):
     seasonal: Seasonal | None = Field(description="Null where the forecast finds no yearly wave")
     signals: list[str] = Field(description="Those that the battery's profile uses")
     rul_without_signals: Rul | None = Field(description="From capacity alone; null if it uses none")
+    as_now: Bands | None = Field(None, description="Health without the what-if, if it changes any")
 
 
 class Life(BaseModel):

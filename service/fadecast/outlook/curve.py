@@ -6,7 +6,7 @@ import numpy as np
 
 from fadecast.engine.battery import Battery
 from fadecast.engine.method import Floats
-from fadecast.engine.remaining import PERCENTILES, rounded
+from fadecast.engine.remaining import PERCENTILES, Remaining, rounded
 from fadecast.engine.warranty import term_of
 from fadecast.messages import Rul
 from fadecast.outlook.answers import Bands, Curve, Seasonal
@@ -23,19 +23,17 @@ _LEAST_SWING_PERCENT = 0.2
 def curve(battery: Battery, pace: Pace | None = None) -> Curve:
     remaining, rated_ah, rated_wh = battery.remaining(), battery.rated_ah, battery.rated_wh
     alone = battery.remaining_without_signals() if battery.profile.signals else None
+    span, as_now = _span(battery, remaining), None
     if pace:
-        remaining, alone = pace.applied_to(remaining), alone and pace.applied_to(alone)
-    likely, late = remaining.percentiles([0.5, 0.95])
-    # A far tail would squeeze what matters into a corner.
-    reach = remaining.horizon if likely is None else min(late or np.inf, 3 * likely)
-    span = min(
-        max(1.1 * max(reach, _warranty_reach(battery)), 0.1 * battery.age, 1.0), remaining.horizon
-    )
+        span = max(span, _span(battery, pace.applied_to(remaining)))
+        alone = alone and pace.applied_to(alone)
     ages = battery.age + np.linspace(0.0, span, _CURVE_POINTS)
-    health = _at_pace(battery, ages, pace) if pace and not pace.is_one else battery.bands(ages)
+    health = battery.bands(ages)
+    if pace and not pace.is_one:
+        as_now, health = health, _at_pace(battery, ages, pace)
 
-    def bands(scale: float) -> Bands:
-        return Bands(**{key: [rounded(scale * each) for each in health[key]] for key in health})
+    def bands(scale: float, of: dict[str, Floats] = health) -> Bands:
+        return Bands(**{key: [rounded(scale * each) for each in of[key]] for key in of})
 
     return Curve(
         unit=battery.settings.unit,
@@ -49,7 +47,16 @@ def curve(battery: Battery, pace: Pace | None = None) -> Curve:
         seasonal=_seasonal(battery),
         signals=list(battery.profile.signals),
         rul_without_signals=alone and Rul(**alone.summary().rul),
+        as_now=bands(100, as_now) if as_now else None,
     )
+
+
+def _span(battery: Battery, remaining: Remaining) -> float:
+    likely, late = remaining.percentiles([0.5, 0.95])
+    # A far tail would squeeze what matters into a corner.
+    reach = remaining.horizon if likely is None else min(late or np.inf, 3 * likely)
+    reach = max(reach, _warranty_reach(battery))
+    return min(max(1.1 * reach, 0.1 * battery.age, 1.0), remaining.horizon)
 
 
 def _warranty_reach(battery: Battery) -> float:

@@ -1,9 +1,13 @@
 """A what-if in one sentence, for the dashboard and the command line."""
 
+import math
+
 from fadecast.engine.remaining import Remaining
 from fadecast.messages import Unit
 from fadecast.outlook.what_if import Pace, WhatIf
 
+_MOST_MONTHS = 36
+_SLIGHT = 0.1  # a change of pace
 _LONG_SPANS = (("year", 365.25, 1.5), ("month", 30.44, 2.0))  # with the least count of each
 
 
@@ -32,18 +36,21 @@ def _gain(pace: Pace, as_now: Remaining, unit: Unit | None) -> str | None:
     gain = pace.gain_over(as_now)
     if gain.p05 is None or gain.p50 is None or gain.p95 is None:
         return None
-    size = max(abs(gain.p50), (gain.p95 - gain.p05) / 4)
+    is_slight = gain.p05 < 0 < gain.p95 and abs(math.log(pace.summary().p50 or 1)) < _SLIGHT
+    size = min(-gain.p05, gain.p95) if is_slight else abs(gain.p50)
     noun, length = str(unit), 1.0
     if unit == "day":
         fitting = ((name, days) for name, days, least in _LONG_SPANS if size >= least * days)
         noun, length = next(fitting, (noun, length))
+    if noun == "month" and max(-gain.p05, gain.p95) > _MOST_MONTHS * length:
+        noun, length, _ = _LONG_SPANS[0]
     low, middle, high = (_figure(each / length) for each in (gain.p05, gain.p50, gain.p95))
     about = f"about {_counted(middle, noun)} {'more' if gain.p50 > 0 else 'less'}"
     if gain.p05 >= 0:
         return f"{about}, between {low} and {high}"
     if gain.p95 <= 0:
         return f"{about}, between {high} and {low}"
-    if abs(gain.p50) < 0.1 * (gain.p95 - gain.p05):
+    if is_slight:
         return f"no clear gain, from {_counted(low, noun)} less to {high} more"
     return f"{about}, but anything from {low} less to {high} more"
 

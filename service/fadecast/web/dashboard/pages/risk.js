@@ -1,7 +1,8 @@
 import { Refusal, get, reasonOf } from "../api.js";
 import { h } from "../dom.js";
 import { field, note, panel } from "../parts.js";
-import { chance, date, likely, number, range } from "../words.js";
+import { chance, likely, number, range } from "../words.js";
+import { dateOf } from "./timing.js";
 
 const YEAR_MS = 365 * 86_400_000;
 const RETRY_MS = 2000;
@@ -21,6 +22,7 @@ const numberField = (name, placeholder, label = LABELS[name]) => field(label, { 
 export function riskPanel(app, path) {
   const address = location.hash;
   let question, answer, supposed, problem, suggested, retry;
+  let dates = {};
   let touched = false;
   let round = 0;
 
@@ -29,6 +31,7 @@ export function riskPanel(app, path) {
       suggested = new Date(Date.now() + YEAR_MS).toISOString().slice(0, 10);
       question = { by: suggested };
     }
+    dates = settings ?? dates;
     clearTimeout(retry);
     if (!question || location.hash !== address) return;
     const own = ++round;
@@ -69,7 +72,7 @@ export function riskPanel(app, path) {
   function outcome(unit) {
     if (problem) return h("p", { class: "problem" }, capitalised(reasonOf(problem, { ...LABELS, within: withinLabel(unit) })));
     if (!answer) return note("Give a date, a span of age or another way to keep it, and press Work out.");
-    const end = answer.eol_time?.p50 ? `, to ${date(answer.eol_time.p50)}` : "";
+    const end = answer.eol_time?.p50 ? `, to ${dateOf(answer.eol_time.p50, dates)}` : "";
     return [
       answer.summary && h("p", { class: "gain" }, answer.summary),
       (question.by || question.within) && [
