@@ -3,8 +3,9 @@ import pytest
 
 from fadecast import Forecaster
 from fadecast.engine.intake.readings import Settings
-from fadecast.store.lives import members_of, pack_life
+from fadecast.store.lives import flagged, members_of, pack_life
 from fadecast.store.records import Head
+from fadecast.store.track_record import Asked
 
 CALENDARS = {"fading": (1.7e9, 3600.0), "ended": None}
 
@@ -17,7 +18,7 @@ def saved(store):
         for cycle in range(1, 30):
             forecaster.update({"cycle": cycle, "soh_percent": health - cycle / 10})
         forecast = forecaster.forecast().model_copy(update={"battery": name, "revision": 2})
-        head = Head(name, Settings("generic", group="yard"), 2, 1, 1)
+        head = Head(name, Settings("generic", group="yard/1", cost=9.5), 2, 1, 1)
         with store.database.writing():
             store.log.save_settings([head])
             store.log.save_heads([head])
@@ -33,6 +34,7 @@ def test_a_member_has_the_life_of_its_stored_forecast(store, saved, row):
         life = earlier if row == "overwritten by it" else None
         store.database.run("UPDATE batteries SET life = ? WHERE name = 'fading'", life)
     members = members_of(store.database, "yard")
+    assert members.costs == [9.5, 9.5]
     assert sorted(members.names) == sorted(saved)
     for name, life in zip(members.names, members.lives, strict=True):
         cdf = saved[name].cdf
@@ -48,3 +50,14 @@ def test_a_member_has_the_life_of_its_stored_forecast(store, saved, row):
 @pytest.mark.parametrize("group", ["other", "ya\0rd"])
 def test_an_unknown_group_has_no_members(store, saved, group):
     assert members_of(store.database, group) is None
+
+
+def test_a_sites_histories_and_flags_are_found(store, saved):
+    found = store.track_record.histories(Asked(under="yard", profile="generic"))
+    assert sorted(found) == [(name, saved[name].status, 1) for name in sorted(saved)]
+    assert store.track_record.histories(Asked(group="yard")) == []
+    marked = saved["fading"].model_copy(update={"flags": ["maybe_replaced"]})
+    named = saved["ended"].model_copy(update={"profile": "maybe_replaced"})
+    with store.database.writing():
+        store.forecasts.save([(each, each.model_dump_json(), None) for each in (marked, named)])
+    assert flagged(store.database, "maybe_replaced") == {"fading"}

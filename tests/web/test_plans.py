@@ -181,3 +181,14 @@ def test_the_group_page_has_the_plan_and_the_battery_page_its_warranty(site, nor
     expect(page.get_by_role("region", name="Replayed from history")).to_contain_text(
         "never published"
     )
+
+
+def test_a_report_names_the_battery_that_ages_faster_than_its_group(tmp_path):
+    for number in range(8):
+        pace = 4 if number == 3 else 1
+        readings = daily(700 + number, lambda day, pace=pace: 100 - pace * day / 365, 14)
+        write_lines(tmp_path, readings, f"module{number}")
+    fadecast("report", *tmp_path.iterdir(), "--group", "rack", "-o", tmp_path / "rack.html")
+    attention = text_of((tmp_path / "rack.html").read_text()).split("What needs attention")[1]
+    assert re.search(r"module3 [^:]* ages faster than the others", attention)
+    assert attention.count("ages faster") == 1
