@@ -23,6 +23,7 @@ bench: .venv/installed-test .venv/installed-bench
 	$(BIN)/python -m benchmarks.engine $(ARGS)
 	$(BIN)/python -m benchmarks.serving $(ARGS)
 	$(BIN)/python -m benchmarks.reading
+	$(BIN)/python -m benchmarks.follow
 	$(BIN)/python -m benchmarks.telemetry
 
 soak: .venv/installed-test

@@ -73,7 +73,7 @@ export function capacityChart(app, choose) {
       yAxis(frame, y, (value) => `${number(value, 1)}%`),
       xAxis(frame, x, (value) => number(value, 2), `Age in ${forecast.unit}s`),
       warranty && warrantyCorner(warranty, forecast.unit, frame, x, y),
-      fan(frame, curve, x, y),
+      fan(frame, supposed?.as_now ? { age: supposed.age, soh_percent: supposed.as_now } : curve, x, y),
       supposed && svg("g", { class: "supposed", "data-key": "supposed" }, fan(frame, supposed, x, y)),
       frame.top <= limit && limit <= frame.bottom && svg("g", { "data-key": "threshold" },
         rule(frame.left, limit, frame.right, limit, "threshold"),
