@@ -105,7 +105,7 @@ class Peers:
 
 def ageing_fast_among(group: Sequence[History]) -> dict[str, str]:
     """Those of one group that age fast, each with the reason, without a store."""
-    reasons = {}
+    reasons: dict[str, str] = {}
     for part in parts(sorted(group, key=lambda each: each[0].battery)):
         peers = Peers(part)
         found = {name: peers.compare(name) for name in peers.members}
