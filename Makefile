@@ -10,8 +10,9 @@ INSTALL = $(PIP) -c constraints.txt -e $(1) || { echo "Trying versions other tha
 demo: .venv/installed
 	$(BIN)/fadecast demo $(ARGS)
 
+# Without bytecode on disk, every worker and every child would compile all that it imports.
 test: .venv/installed-test
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: .venv/installed-test .venv/installed-lint
 	$(BIN)/ruff check .
