@@ -103,8 +103,8 @@ def test_a_try_that_never_ends_is_given_up_and_made_again(tmp_path, monkeypatch)
         submit(daemon, "pack", worn_out())
         until(lambda: hook.tries > 1)
         assert metric(daemon, "notification_failures_total", target="1", service="JSON") > 0
-        # Any other thread would hold up the daemon's exit.
-        assert all(each.daemon for each in set(threading.enumerate()) - threads)
+        # Python waits for a pool's threads at its exit.
+        assert not any("Pool" in each.name for each in set(threading.enumerate()) - threads)
 
 
 def test_a_corrected_address_gets_what_the_wrong_one_missed(tmp_path):

@@ -15,7 +15,7 @@ from fadecast.store.cohorts import Members, all_cohorts
 from fadecast.store.records import StoreError
 from fadecast.store.store import Store
 
-_LEAST_REST_S, _MOST_REST_S = 1.0, 60.0
+_LEAST_REST_S, _MOST_REST_S = 1.0, 30.0
 # It rests this many times as long as it looked for changes, and as it compared.
 _REST_AFTER_LOOKING, _REST_AFTER_COMPARING = 100, 10
 # Half an imported rack would be judged by the wrong peers, so a busy group waits a little.
