@@ -55,7 +55,6 @@ _REQUESTS = [
     ("POST", "gone/measurements", fading("gone", 3)),
     ("DELETE", "gone", None),
 ]
-KEPT = ["cell", "curve", "dated", "own", "reset"]
 _SAMPLE = {"time": 1.7e9, "current_a": -3, "soc_percent": 80}
 _IN_WH = [{"day": 30 * n, "capacity_wh": 5000 - 9 * n, "rated_wh": 5000} for n in range(8)]
 _VAGUE = {"capacity_sd_ah": 0.01, "signals": {"temperature_c": 31.5}}

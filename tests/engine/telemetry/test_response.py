@@ -8,7 +8,7 @@ import pytest
 from fadecast.engine.telemetry import Estimator, Pack, Sample, estimate_capacities
 from fadecast.engine.telemetry.counting import ChargeCounter
 from fadecast.engine.telemetry.response import Response
-from tests.support.telemetry import START, TRUE_AH, log
+from tests.support.telemetry import START, TRUE_AH, faulty, log
 
 FOLLOWS = "only follows the voltage"
 
@@ -107,6 +107,14 @@ def test_nor_is_one_that_corrects_itself_as_it_wakes():
     values = [(0, 50.0, 50), (-9, 49.0, 45), (-9, 48.9, 41), (-9, 48.8, 37)]
     samples = [Sample(600.0 * at, *each) for at, each in enumerate(values)]
     assert not any(each.follows_voltage for each in responses(samples))
+
+
+def test_nor_is_one_whose_current_sensor_drifts_through_a_rest():
+    for seed in (105, 111, 129, 135):
+        estimator = Estimator()
+        for sample in faulty(log(1, seed=seed), seed):
+            estimator.feed([sample])
+            assert estimator.warning is None
 
 
 def test_a_mended_gauge_or_sign_is_soon_believed():

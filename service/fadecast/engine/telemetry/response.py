@@ -6,7 +6,7 @@ from statistics import median
 
 from fadecast.engine.telemetry.charges import LEAST_POINTS
 from fadecast.engine.telemetry.counting import ChargeCounter
-from fadecast.engine.telemetry.samples import HIGHEST_SOC, LOWEST_SOC, NAN, Sample
+from fadecast.engine.telemetry.samples import HIGHEST_SOC, HOUR_S, LOWEST_SOC, NAN, Sample
 
 _MOVE, _LONGEST_MOVE = 4.0, 12.0  # points that are judged together, and the most that they count
 _MOVES = 64  # remembered, which is over a whole cycle
@@ -19,7 +19,7 @@ _MOST_UNFED = 0.1  # of the points moved, for a BMS that only corrects itself at
 
 class Response:
     def __init__(self) -> None:
-        self._from, self._from_ah = Sample(NAN, 0.0), 0.0  # where the move began
+        self._from, self._from_ah, self._flowed_ah = Sample(NAN, 0.0), 0.0, 0.0  # of this move
         self._moves = array("f")  # points, Ah a point, volts a point, and 1 at a switch
         self._soc_votes = self._volt_votes = 0
         self._largest_a = self._sum = self._squares = 0.0
@@ -28,11 +28,11 @@ class Response:
 
     def take(self, before: Sample, sample: Sample, counter: ChargeCounter) -> None:
         points = sample.soc_percent - self._from.soc_percent
-        if counter.after_silence or math.isnan(self._from.soc_percent):
-            self._from, self._from_ah = sample, counter.ah
-        elif abs(points) >= _MOVE:
+        self._flowed_ah += abs(before.current_a) * counter.interval_s / HOUR_S  # in or out
+        if has_moved := abs(points) >= _MOVE and not counter.after_silence:
             self._move(points, counter.ah - self._from_ah, sample)
-            self._from, self._from_ah = sample, counter.ah
+        if has_moved or counter.after_silence or math.isnan(self._from.soc_percent):
+            self._from, self._from_ah, self._flowed_ah = sample, counter.ah, 0.0
         step_a = sample.current_a - before.current_a
         if abs(step_a) > _STEP * self._largest_a and not counter.after_silence:
             product = step_a * (sample.voltage_v - before.voltage_v)
@@ -60,7 +60,7 @@ class Response:
             return
         volts = (to.voltage_v - self._from.voltage_v) / points
         is_switch = volts > 0 and _is_switch(self._from, to)
-        move = (min(abs(points), _LONGEST_MOVE), abs(ah / points), volts, is_switch)
+        move = (min(abs(points), _LONGEST_MOVE), self._flowed_ah / abs(points), volts, is_switch)
         self._moves = (self._moves + array("f", move))[-len(move) * _MOVES :]
         sizes, charges, voltages, switches = (self._moves[at :: len(move)] for at in range(4))
         little_ah = _LITTLE * median(charges)
