@@ -100,7 +100,7 @@ def test_paths_in_the_file_are_beside_it(config, tmp_path):
         (
             '[[source]]\npreset = "ovms"\nrated = 1',
             "source[1].rated",
-            "did you mean rated_ah or rated_wh?",
+            "did you mean rated_ah or rated_wh or rated_life",
         ),
         ('[[source]]\nday = { topic = "a", scal = 1 }', "source[1].day.scal", "mean scale?"),
         ('[home_assistant]\nprefix = "x"', "home_assistant.prefix", "above the first [table]"),

@@ -8,6 +8,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from fadecast.errors import RejectionCode
+from fadecast.messages import EventName
 from fadecast.store.records import Query, StoreError
 from fadecast.store.store import Readers
 
@@ -32,6 +33,8 @@ class Metrics:
         self.connections = self._counter("broker_connections", "Times that the broker was reached")
         self.compared = self._counter("peer_comparisons", "Batteries compared with their peers")
         self.events = self._counter("events", "Events that were published", "event")
+        for name in get_args(EventName):  # Prometheus sees no increase in a series that is new.
+            self.events.labels(name)
         target = ("target", "service")
         self.notified = self._counter("notifications_sent", "Messages that a target took", *target)
         self.notify_failures = self._counter("notification_failures", "Tries that failed", *target)
