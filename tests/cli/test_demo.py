@@ -24,7 +24,7 @@ def test_once_streams_a_fleet_labelled_as_simulated_and_leaves_nothing(tmp_path)
     assert re.findall(r"(\S+) is ageing fast", done.out) == ["simulated-module-4"]
     assert all(int(d) - int(c) < int(b) - int(a) for a, b, c, d in learned)
     assert all(f" {status}" in "".join(rows) for status in ("ok", "warning", "end_of_life"))
-    assert re.fullmatch(r"(\d+) of \1 measurements stored\.", count)
+    assert re.fullmatch(r"([\d,]+) of \1 measurements stored\.", count)
     assert list(tmp_path.iterdir()) == []
 
 
