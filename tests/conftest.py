@@ -2,19 +2,23 @@ import gc
 import os
 import shutil
 import signal
+import sysconfig
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.support.forks import fork_server
+from tests.support.forks import StandIn, fork_server
 from tests.support.needs import program, real_data
+from tests.support.servers import Postgres
 
-pytest_plugins = ["tests.support.skips"]
+pytest_plugins = ["tests.support.profiles", "tests.support.skips"]
 
 for threads in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ.setdefault(threads, "1")
 # A shell's background job ignores Ctrl-C, and the commands under test would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+# An older nats-server on the system would else be tried, and fail, at each start of a daemon.
+os.environ["PATH"] = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
 gc.set_threshold(50_000)  # as in the daemon
 
 settings.register_profile(
@@ -49,6 +53,21 @@ def pytest_collection_finish():
 @pytest.fixture(scope="session")
 def data():
     return real_data()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _forked_testbed():
+    """`test_pytest_plugin.py` also runs it in a project of its own, as an integrator does."""
+    from fadecast_replay import testbed
+
+    testbed._FADECAST = StandIn(testbed._FADECAST)
+
+
+@pytest.fixture(scope="session")
+def postgres_server():
+    """One for all tests. A fixture that they import would be made again for each folder."""
+    with Postgres() as server:
+        yield server
 
 
 @pytest.fixture(scope="session")

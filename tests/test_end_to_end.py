@@ -4,17 +4,18 @@ import httpx
 import pytest
 
 from fadecast import subscribe
-from tests.support.commands import fadecast_process, write_cell
+from tests.support.commands import fadecast_fork, fadecast_process, write_cell
 from tests.support.fleet import figures
 from tests.support.servers import PATIENCE_S, DaemonProcess
 
 
-def through_the_daemon(folder, profile, *replayed):
+def through_the_daemon(folder, profile, *replayed, forked=False):
     """What a subscriber gets that connects after the replay, checked against `forecast`."""
-    with DaemonProcess(folder, "--profile", profile) as daemon:
-        done = fadecast_process("replay", *replayed, "--broker", daemon.broker_url, "--timeout", 60)
+    run = fadecast_fork if forked else fadecast_process
+    with DaemonProcess(folder, "--profile", profile, forked=forked) as daemon:
+        done = run("replay", *replayed, "--broker", daemon.broker_url, "--timeout", 60)
         assert done.status == 0, done.err
-        (offline,) = fadecast_process("forecast", *replayed, "--profile", profile, "--json").lines
+        (offline,) = run("forecast", *replayed, "--profile", profile, "--json").lines
         with subscribe(daemon.broker_url, timeout_s=PATIENCE_S) as forecasts:
             retained = next(forecasts)
         assert daemon.stop() == 0
@@ -44,7 +45,7 @@ def test_calce_workbooks_give_a_useful_interval_around_the_true_rul(data, tmp_pa
 def test_a_nasa_file_replays_likewise(data, tmp_path, file, profile):
     path = data / "raw" / file
     expected = (data / "expected" / f"{path.stem}.csv").read_text().splitlines()[1:]
-    forecast = through_the_daemon(tmp_path, profile, path)
+    forecast = through_the_daemon(tmp_path, profile, path, forked=True)
     assert (forecast.battery, forecast.measurements) == (path.stem, len(expected))
 
 

@@ -5,6 +5,7 @@ import subprocess
 import pytest
 
 from tests.support.fleet import assert_retained, fading
+from tests.support.forks import StandIn
 from tests.support.listener import Listener
 from tests.support.servers import PATIENCE_S, DaemonProcess, Mosquitto, free_port, is_open, until
 
@@ -27,7 +28,7 @@ def test_it_stops_cleanly_on_either_signal_and_carries_on(tmp_path):
 def test_it_stops_cleanly_before_it_is_ready(tmp_path):
     (tmp_path / "acl").write_text("topic read nothing\n")
     with Mosquitto(tmp_path, f"acl_file {tmp_path}/acl") as broker:
-        daemon = DaemonProcess(tmp_path, broker=broker.url).start(wait=False)
+        daemon = DaemonProcess(tmp_path, broker=broker.url, forked=True).start(wait=False)
         try:
             until(lambda: daemon.request("/readyz")[0] == 503)
         finally:
@@ -63,7 +64,11 @@ def test_a_mistake_gets_one_line(tmp_path, flag, value, mend):
         )
         daemon = DaemonProcess(tmp_path, flag, given)
         ended = subprocess.run(
-            daemon.command, capture_output=True, text=True, timeout=PATIENCE_S, **daemon.options
+            StandIn(daemon.command),
+            capture_output=True,
+            text=True,
+            timeout=PATIENCE_S,
+            **daemon.options,
         )
     assert (ended.returncode, ended.stdout, ended.stderr.count("\n")) == (2, "", 1)
     assert mend in ended.stderr

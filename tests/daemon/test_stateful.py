@@ -30,6 +30,7 @@ class Model:
 
     def __init__(self):
         self.capacities, self.delivered, self.settings = {}, [], {}
+        self._last = None, None
 
     def take(self, measurement):
         if measurement not in self.delivered:
@@ -38,7 +39,10 @@ class Model:
 
     def forecast(self, name):
         held = sorted(self.capacities.items())
-        return offline(name, [{"cycle": c, "capacity_ah": ah, **self.settings} for c, ah in held])
+        sent = [{"cycle": c, "capacity_ah": ah, **self.settings} for c, ah in held]
+        if sent != self._last[0]:
+            self._last = sent, offline(name, sent)
+        return self._last[1]
 
 
 class Machine(RuleBasedStateMachine):

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fadecast.cli.main import run
-from tests.support.forks import Fork
+from tests.support.forks import Fork, StandIn
 from tests.support.servers import Server, clean_environment
 
 SIZES = ("--rated-ah", "2", "--eol-ah", "1.6")
@@ -57,7 +57,16 @@ def fadecast(*words):
 
 
 def fadecast_process(*words, **variables):
-    command = [sys.executable, "-m", "fadecast", *map(str, words)]
+    return _outcome_of([sys.executable, "-m", "fadecast", *map(str, words)], variables)
+
+
+def fadecast_fork(*words, **variables):
+    """As `fadecast_process`, from a process that has the engine loaded."""
+    command = StandIn([sys.executable, "-m", "fadecast", *map(str, words)])
+    return _outcome_of(command, variables)
+
+
+def _outcome_of(command, variables):
     environment = clean_environment(**variables)
     done = subprocess.run(command, capture_output=True, text=True, env=environment, timeout=600)
     return Outcome(done.returncode, done.stdout, done.stderr)

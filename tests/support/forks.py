@@ -88,7 +88,10 @@ class StandIn:
 
 
 if __name__ == "__main__":
-    status = Fork(sys.argv[2:], address=sys.argv[1]).wait()
+    fork = Fork(sys.argv[2:], address=sys.argv[1])
+    signal.signal(signal.SIGTERM, lambda *_: os.kill(fork.pid, signal.SIGTERM))
+    status = fork.wait()
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     if status < 0:
         signal.raise_signal(-status)
     sys.exit(status)

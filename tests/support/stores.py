@@ -2,13 +2,10 @@
 
 import pytest
 
-from tests.support.servers import Postgres
-
 
 @pytest.fixture(scope="session")
-def postgres():
-    with Postgres() as server:
-        yield server
+def postgres(postgres_server):
+    return postgres_server
 
 
 @pytest.fixture(params=["sqlite", "postgres"])
