@@ -129,7 +129,7 @@ def test_one_of_two_instances_sends_and_the_other_finishes_after_a_kill(
         flags = "--store", store, "--instance", "doomed", "--config", config
         settings = {"store": store, "instance": "other", "config": config}
         with (
-            DaemonProcess(tmp_path, *flags, broker=mosquitto.url) as doomed,
+            DaemonProcess(tmp_path, *flags, broker=mosquitto.url, forked=True) as doomed,
             running(tmp_path, mosquitto.url, **settings) as other,
         ):
             hook.answers.clear()
