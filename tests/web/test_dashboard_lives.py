@@ -34,6 +34,25 @@ def test_a_count_that_began_again_offers_to_recover_the_old_life(site, visit):
     expect(page.get_by_text("Was it replaced?")).to_have_count(0)
 
 
+def test_a_lasting_rise_offers_its_age_or_a_new_rating(site, visit):
+    def flagged(route):  # When the engine raises the flag is tested with the engine.
+        route.fulfill(json=route.fetch().json() | {"flags": ["maybe_replaced"]})
+
+    rise = [each | {"capacity_ah": each["capacity_ah"] + 50} for each in aged(400)[25:]]
+    site.add("grown", aged(400)[:25] + rise)
+    page = visit(site, "#/groups")
+    page.route("**/api/v1/batteries/grown", flagged)
+    page.goto(f"{site.url}/#/batteries/grown")
+    page.get_by_role("button", name="Yes, it is a new pack").click()
+    expect(page.get_by_label("New pack since cycle")).to_have_value("260")
+    page.get_by_role("button", name="Cancel").click()
+    page.get_by_role("button", name="A module was added").click()
+    page.get_by_role("button", name="Save").dblclick()
+    expect(page.get_by_text("Was it replaced?")).to_have_count(0)
+    assert 148 <= site.read("batteries/grown/settings")["rated_ah"] <= 151
+    page.unroute_all(behavior="ignoreErrors")
+
+
 def test_a_site_is_listed_above_its_racks_and_takes_settings(site, visit):
     for name in ("rack1", "rack2"):
         site.add(name, aged(50, group=f"depot/{name}"))
