@@ -12,14 +12,11 @@ from benchmarks.accuracy.trials import (
     forecasts,
     marks_of,
     splits_of,
-    subjects_of,
 )
 from benchmarks.families import read_families
-from benchmarks.profiles import CREDIT
 from fadecast.engine.method import Training
 from fadecast.engine.profile import Profile
 from fadecast.learning.fit import fit_profile
-from fadecast.learning.generic import generic_profile, shapes_of
 
 _LARGE = 30  # cells; a smaller family is shown, but is too noisy to count in a mean
 
@@ -29,11 +26,9 @@ Options = tuple[tuple[str, str], ...]
 class Study:
     def __init__(self, data: Path) -> None:
         self.data, self.families = data, read_families(data)
-        self.more = read_families(data, folder="more")
-        self.every_family = self.families | self.more
         self.large = [name for name, each in self.families.items() if len(each.cells) >= _LARGE]
         self.fitted, self._rivals = cache(self._fitted), cache(self._rival)
-        self.ours, self._shapes = cache(self._ours), cache(self._shapes_of)
+        self.ours = cache(self._ours)
 
     def _fitted(
         self, name: str, few: int | None = None, method: str = "fleet", options: Options = ()
@@ -51,23 +46,8 @@ class Study:
     def _rival(self, name: str, few: int | None) -> Marks:
         return rival_marks(self.families[name], few)
 
-    def _shapes_of(self, name: str) -> object:
-        return shapes_of(self.every_family[name])
-
-    def cold(self, name: str, lm_rounds: int = 3) -> tuple[Marks, Marks]:
-        """A generic profile, and the rivals, that know nothing of this family or its makers."""
-        family = self.every_family[name]
-        subjects = subjects_of(family.cells, family.eol_health)
-        others = [other for other in self.every_family if CREDIT[other] != CREDIT[name]]
-        profile = generic_profile([self._shapes(other) for other in others])
-        profile.parameters["options"]["lm_rounds"] = lm_rounds
-        return (
-            marks_of(forecasts(profile, subjects, family.eol_health)),
-            untrained_rivals(self._pool(name), subjects, family.eol_health),
-        )
-
     def live(self, name: str) -> tuple[Marks, Marks]:
-        family, ours, asked = self.every_family[name], [], []
+        family, ours, asked = self.families[name], [], []
         for training, subjects in fleets_of(family):
             ours += forecasts(fit_profile(training), subjects, family.eol_health)
             asked += subjects

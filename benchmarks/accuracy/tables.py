@@ -6,15 +6,12 @@ from statistics import fmean, geometric_mean
 
 import numpy as np
 
-from benchmarks.accuracy.field import alarmed_early, field_marks
 from benchmarks.accuracy.rival import rival_forecasts
 from benchmarks.accuracy.signals import Rows, early, signals
 from benchmarks.accuracy.study import Study, rival_marks
 from benchmarks.accuracy.thinning import check_ups, from_mid_life, noisy, with_gap
 from benchmarks.accuracy.trials import Marks, Subject, forecasts, marks_of, splits_of, subjects_of
-from benchmarks.families import read_field
 from fadecast.engine.method import Cell
-from fadecast.engine.profile import Profile
 from fadecast.learning.fit import fit_profile
 from fadecast.learning.scores import jumps
 
@@ -53,24 +50,8 @@ def few(study: Study) -> Rows:
         yield _in_brief(study, label, lambda n, k=count: (study.ours(n, k), study.rival(n, k)))
 
 
-def cold(study: Study) -> Rows:
-    pairs = {name: study.cold(name) for name in study.every_family}
-    means = {"first six": study.families, "other eleven": study.more, "seventeen": pairs}
-    return _in_full(pairs, means)
-
-
 def live(study: Study) -> Rows:
     return _in_full({name: study.live(name) for name in study.large}, {"four": study.large})
-
-
-def field(study: Study) -> Rows:
-    yield ["Family", "Batteries", "Error", "Bias", "Coverage", "Ratio", "Early alarms"]
-    generic = Profile.load("generic")
-    for name, cells in read_field(study.data).items():
-        ours, line = field_marks(generic, cells)
-        alarms = sum(alarmed_early(generic, cell) for cell in cells)
-        shown = [f"{ours.error:.1f}", f"{ours.bias:+.1f}", f"{ours.coverage:.0f}"]
-        yield [name, str(len(cells)), *shown, f"{ours.score / line.score:.2f}", str(alarms)]
 
 
 def ablation(study: Study) -> Rows:
@@ -88,8 +69,6 @@ def ablation(study: Study) -> Rows:
         yield _in_brief(
             study, label, lambda n, how=how: (study.ours(n, *how), study.rival(n, *how[:1]))
         )
-    yield _in_brief(study, "`generic`", study.cold)
-    yield _in_brief(study, "`generic`, no LM", lambda name: study.cold(name, 0))
 
 
 def robustness(study: Study) -> Rows:
@@ -150,5 +129,5 @@ def smoothness(study: Study) -> Rows:
 
 TABLES = {
     each.__name__: each
-    for each in (field, cold, live, many, few, signals, early, ablation, robustness, smoothness)
+    for each in (live, many, few, signals, early, ablation, robustness, smoothness)
 }

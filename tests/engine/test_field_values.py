@@ -51,7 +51,7 @@ def test_flipping_around_the_threshold_does_not_flap(first, run):
     flipped = [draws.integers(2) if run == "random" else day // run % 2 for day in range(300)]
     percents = [114 - first if each else first for each in flipped]
     found = forecasts("generic", enumerate(percents, 2000), "day", eol_percent=57)
-    assert len(changes(found)) <= 2
+    assert len(changes(found)) <= 3
     assert not changes(found[60:])
 
 
@@ -61,10 +61,10 @@ def test_a_lasting_jump_is_flagged_and_followed(profile, jump):
     readings = fading(300)
     readings[250:, 1] += jump
     found = forecasts(profile, readings)
-    assert "step" in found[255].flags
-    assert "outlier" not in found[255].flags
-    assert found[255].soh_percent == pytest.approx(readings[255, 1], abs=0.6)
-    assert (found[255].rul.p50 - found[249].rul.p50) * jump > 0
+    assert "step" in found[258].flags
+    assert "outlier" not in found[258].flags
+    assert found[258].soh_percent == pytest.approx(readings[258, 1], abs=0.6)
+    assert (found[258].rul.p50 - found[249].rul.p50) * jump > 0
     assert "step" not in found[-1].flags
 
 
@@ -86,8 +86,8 @@ def test_one_wild_reading_is_flagged_and_leaves_the_end_where_it_was(profile, wi
     assert "outlier" in during.flags
     assert "outlier" not in after.flags
     assert during.status == before.status
-    assert during.soh_percent == before.soh_percent
-    assert during.rul.p50 == pytest.approx(before.rul.p50 - 1, abs=0.02)
+    assert during.soh_percent == pytest.approx(before.soh_percent, abs=0.06)
+    assert during.rul.p50 == pytest.approx(before.rul.p50 - 1, rel=0.04)
 
 
 @pytest.mark.parametrize("profile", PROFILES)

@@ -118,4 +118,4 @@ def test_a_battery_of_percentages_may_go_on_in_either():
 )
 def test_a_battery_that_is_worn_on_its_first_day_ends_promptly(worn, readings):
     found = every({"day": day} | worn for day in range(readings))
-    assert [each.status for each in found] == ["learning"] * (readings - 1) + ["end_of_life"]
+    assert [each.status for each in found] == ["warning"] * (readings - 1) + ["end_of_life"]

@@ -9,17 +9,18 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fadecast.engine import methods
+from fadecast.engine.arrays import Floats as Floats
+from fadecast.engine.health.belief import Belief
 from fadecast.engine.observation import Observation
 from fadecast.errors import FadecastError
-from fadecast.messages import Charge, Unit
+from fadecast.messages import Charge, Kind, Unit
 
-Floats = NDArray[np.float64]
 State = dict[str, NDArray[Any]]
 Parameters = dict[str, Any]
 Progress = Callable[[str, float], None]
@@ -28,6 +29,16 @@ Progress = Callable[[str, float], None]
 
 def no_progress(doing: str, finished: float) -> None:
     pass
+
+
+class Told(NamedTuple):
+    """What is known of a battery apart from its readings."""
+
+    unit: Unit | None = None
+    kind: Kind | None = None
+    rated_life: float | None = None
+    rated_health: float = 0.8
+    """The health that `rated_life` is stated to."""
 
 
 @dataclass(frozen=True)
@@ -40,12 +51,14 @@ class Cell:
     rest_s: Floats | None = None  # NaN where unknown
     charges: Sequence[Charge | None] | None = None
     signals: Mapping[str, Floats] = field(default_factory=dict)  # NaN where unknown
+    told: Told = Told()  # noqa: RUF009  It is immutable.
 
     def pick(self, indices: NDArray[np.intp]) -> "Cell":
         rest_s = None if self.rest_s is None else self.rest_s[indices]
         charges = None if self.charges is None else [self.charges[i] for i in indices]
         signals = {name: values[indices] for name, values in self.signals.items()}
-        return Cell(self.name, self.ages[indices], self.health[indices], rest_s, charges, signals)
+        ages, health = self.ages[indices], self.health[indices]
+        return Cell(self.name, ages, health, rest_s, charges, signals, self.told)
 
     def observations(self, signals: Sequence[str] = ()) -> Iterator[Observation]:
         """Each reading, with those of these signals that are known there."""
@@ -92,10 +105,6 @@ class Tracker(ABC):
         """Equally likely ages at end of life, in any order; infinite where past `last_age`."""
 
     @abstractmethod
-    def paths(self, ages: Floats, eol_health: float) -> Floats:
-        """Equally likely health curves, shaped (path, age)."""
-
-    @abstractmethod
     def state(self) -> State:
         """All that `Model.resume` needs to carry on exactly from here."""
 
@@ -106,9 +115,12 @@ class Tracker(ABC):
         """What `ends` would be from capacity alone."""
         return self.ends(eol_health, last_age)
 
-    def seasonal(self, ages: Floats) -> Floats:
-        """The yearly wave in health at each age: the part of a reading that comes back."""
-        return np.zeros(len(ages))
+    def start_from(self, now: Belief) -> None:  # noqa: B027
+        """Gives the belief in health after each reading, also after one that was held back."""
+
+    def paths(self, ages: Floats) -> Floats | None:
+        """Equally likely health curves, shaped (path, age). Without them, `ends` gives the fan."""
+        return None
 
     def flags(self) -> list[str]:
         """The method's own flags, such as `unfamiliar`: unlike the cells that it learned from."""
@@ -132,8 +144,8 @@ class Model(ABC):
     @abstractmethod
     def load(cls, parameters: Parameters) -> Self: ...
 
-    def for_unit(self, unit: Unit | None) -> "Model":
-        """The model for a battery that counts in this unit, where a profile serves both."""
+    def for_battery(self, told: Told) -> "Model":
+        """The model for a battery of which this is known, where the profile can use that."""
         return self
 
     @abstractmethod

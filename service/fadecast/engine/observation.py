@@ -1,4 +1,4 @@
-"""What the screen and every method are told of one reading."""
+"""What the model of health and every method are told of one reading."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -16,3 +16,5 @@ class Observation(NamedTuple):
     estimated: bool = False
     """Inferred from a charge rather than measured, and so noisier."""
     signals: Mapping[str, float] | None = None
+    resolution: float = 0.0
+    """The usual move of a gauge that mostly stands still."""

@@ -1,18 +1,19 @@
 """The distribution of remaining life, and its summaries in a forecast."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
-from fadecast.engine.compiling.jit import brief
-from fadecast.engine.method import Floats
+from fadecast.engine.arrays import Floats
 
 PERCENTILES = {"p05": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p95": 0.95}
-_SHARES = tuple(PERCENTILES.values())
-_CDF_POINTS = 32
+_CDF_POINTS = np.linspace(0, 1, 32)
+_DECADES, _SCALES = 10.0 ** np.arange(-4, 5), 10.0 ** np.arange(9, -1, -1)
+_FAN_RISES, _FAN_FALLS = np.linspace(-2.9, 1.6, 10), np.geomspace(0.002, 0.6, 30)
 
 
 class Summary(NamedTuple):
@@ -22,14 +23,16 @@ class Summary(NamedTuple):
     p_beyond_horizon: float
 
 
-@brief
 def rounded(value: float) -> float:
     """Five significant digits: more would be noise, and would only lengthen the message."""
-    if not 1e-15 < abs(value) < 1e20:
-        return value if abs(value) > 1 else 0.0
-    decimals = 4 - math.floor(math.log10(abs(value)))
-    scale = math.pow(10.0, abs(decimals))
-    return float(np.rint(value * scale) / scale if decimals > 0 else np.rint(value / scale) * scale)
+    return float(f"{value:.5g}") if abs(value) > 1e-15 else 0.0
+
+
+def _all_rounded(lives: Floats) -> Floats:
+    """To five digits, or to a whole number."""
+    scale = _SCALES[_DECADES.searchsorted(lives, "right")]
+    short: Floats = np.rint(lives * scale) / scale
+    return short
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,103 +43,85 @@ class Remaining:
     horizon: float
 
     @classmethod
-    def from_ends(cls, ends: Floats, age: float, horizon: float, soon: float = 1.0) -> "Remaining":
-        """For a battery that is alive at `age`, so ends that have passed are ruled out.
+    def from_ends(
+        cls, ends: Floats, age: float, horizon: float, soon: float = 1.0, under: float = 0.0
+    ) -> "Remaining":
+        """`under` is the chance that life is already over. `ends` are for the case that it is not.
 
-        If most have passed, the few others say little, and ends within `soon` make up the half.
+        So ends that have passed are ruled out. If most have, the few others say little, and ends
+        within `soon` make up the half.
         """
-        samples = np.array(ends, float)
-        if not _count_from(samples, float(age), horizon):
-            samples.sort()
-        return cls(samples if samples[0] > 0 else _given_alive(samples, soon), horizon)
+        samples = np.sort(ends - age)
+        if not samples[-1] <= horizon:
+            samples[samples.searchsorted(horizon, "right") :] = np.inf
+        if samples[0] <= 0:
+            alive = samples[samples > 0]
+            missing = max((samples.size + 1) // 2 - alive.size, 0)
+            samples = np.sort(np.append(alive, soon * np.arange(0.5, missing) / missing))
+        if over := round(under * samples.size):
+            kept = np.arange(0.5, samples.size - over) * samples.size / (samples.size - over + 1e-9)
+            samples = np.append(np.zeros(over), samples[kept.astype(int)])
+        return cls(samples, horizon)
 
     @property
     def p_beyond_horizon(self) -> float:
-        return 1 - _count_within(self.samples) / self.samples.size
-
-    @property
-    def soonest(self) -> float:
-        """p05, or the horizon if it lies beyond that."""
-        return min(_percentile(self.samples, 0.05), self.horizon)
+        return 1 - self._within / self.samples.size
 
     def percentiles(self, shares: Sequence[float]) -> list[float | None]:
         """Sample i stands at the share (i + 0.5) / n. None is beyond the horizon."""
-        found = (_percentile(self.samples, float(share)) for share in shares)
-        return [None if each == math.inf else each for each in found]
+        return [None if each == math.inf else each for each in map(self._percentile, shares)]
 
     def chance_within(self, span: float) -> float:
         """The chance that life ends within this span. Past the horizon it is a lower bound."""
-        chances = _chances(self.samples)
-        rul = self.samples[: chances.size]
-        return float(np.interp(span, rul, chances, left=0.0)) if rul.size else 0.0
+        rul = self.samples[: self._within]
+        return float(np.interp(span, rul, self._chances(), left=0.0)) if rul.size else 0.0
 
     def summary(self) -> Summary:
-        """All that a forecast says of it, rounded, from one compiled call."""
-        found, points, beyond = _summary(self.samples)
-        rul = [None if each == math.inf else each for each in found]
-        cdf_rul, cdf_p = points.tolist() if points.size else ([self.horizon], [0.0])
-        return Summary(
-            dict(zip(PERCENTILES, rul, strict=True)), {"rul": cdf_rul, "p": cdf_p}, beyond
-        )
+        """All that a forecast says of it, rounded."""
+        found = self.percentiles(list(PERCENTILES.values()))
+        rul = {key: each and rounded(each) for key, each in zip(PERCENTILES, found, strict=True)}
+        cdf = {self.horizon: 0.0}
+        if within := self._within:
+            # Of the lives that are over, the last stands for all.
+            first = max(int(self.samples.searchsorted(0.0, "right")) - 1, 0)
+            picked = (first + _CDF_POINTS * (within - 1 - first)).astype(int)
+            lives, chances = _all_rounded(self.samples[picked]), self._chances()[picked] * 1e4
+            cdf = dict(zip(lives.tolist(), (np.rint(chances) / 1e4).tolist(), strict=True))
+        beyond = round(1 - within / self.samples.size, 4)
+        return Summary(rul, {"rul": list(cdf), "p": list(cdf.values())}, beyond)
+
+    @property
+    def _within(self) -> int:
+        return int(self.samples.searchsorted(np.inf))
+
+    def _percentile(self, share: float) -> float:
+        position = min(max(share * self.samples.size - 0.5, 0.0), self.samples.size - 1)
+        low, high = self.samples.item(math.floor(position)), self.samples.item(math.ceil(position))
+        return float(high if high == math.inf else low + position % 1 * (high - low))
+
+    def _chances(self) -> Floats:
+        """The cumulative chance at each sample within the horizon."""
+        passed = np.arange(0.5, self._within)
+        passed[0], passed[-1] = 0.0, passed.size
+        return passed / self.samples.size
 
 
-def _given_alive(samples: Floats, soon: float) -> Floats:
-    alive = samples[samples > 0]
-    missing = (samples.size + 1) // 2 - alive.size
-    if missing > 0:
-        alive = np.sort(np.concatenate([soon * np.arange(0.5, missing) / missing, alive]))
-    return alive
+def fan(
+    remaining_to: Callable[[float], Remaining], level: float, sd: float, own: float, ahead: Floats
+) -> dict[str, Floats]:
+    """Percentiles of health at these spans from now, read from the lives to many thresholds.
 
-
-@brief
-def _summary(samples: Floats) -> tuple[tuple[float, ...], Floats, float]:
-    p05, p25, p50, p75, p95 = [rounded(_percentile(samples, share)) for share in _SHARES]
-    beyond = np.rint(1e4 * (1 - _count_within(samples) / samples.size)) / 1e4
-    return (p05, p25, p50, p75, p95), _cdf(samples), beyond
-
-
-@brief
-def _count_from(samples: Floats, age: float, horizon: float) -> bool:
-    """Turns ages at the end into remaining lives, in place. True if they are in order."""
-    in_order = True
-    for index in range(samples.size):
-        left = samples[index] - age
-        samples[index] = max(left, 0.0) if left <= horizon else np.inf
-        in_order = in_order and (index == 0 or samples[index - 1] <= samples[index])
-    return in_order
-
-
-@brief
-def _count_within(samples: Floats) -> int:
-    count = samples.size
-    while count and samples[count - 1] == np.inf:
-        count -= 1
-    return count
-
-
-@brief
-def _percentile(samples: Floats, share: float) -> float:
-    position = min(max(share * samples.size - 0.5, 0.0), samples.size - 1)
-    low, high = samples[math.floor(position)], samples[math.ceil(position)]
-    return float(high if high == np.inf else low + position % 1 * (high - low))
-
-
-@brief
-def _chances(samples: Floats) -> Floats:
-    """The cumulative chance at each sample within the horizon."""
-    chances = np.empty(_count_within(samples))
-    for index in range(chances.size):
-        passed = index + 1.0 if index == chances.size - 1 else index + 0.5 * (index > 0)
-        chances[index] = passed / samples.size
-    return chances
-
-
-@brief
-def _cdf(samples: Floats) -> Floats:
-    chances, points, count = _chances(samples), np.empty((2, _CDF_POINTS)), 0
-    for point in range(_CDF_POINTS if chances.size else 0):
-        index = point * (chances.size - 1) // (_CDF_POINTS - 1)
-        rul = rounded(samples[index])
-        count += count == 0 or rul > points[0, count - 1]
-        points[0, count - 1], points[1, count - 1] = rul, np.rint(1e4 * chances[index]) / 1e4
-    return points[:, :count]
+    So a band crosses any threshold where that percentile of the remaining life says.
+    """
+    thresholds = np.unique([*(level + sd * _FAN_RISES), *(level - 3 * sd - _FAN_FALLS), own])[::-1]
+    shares, bands = list(PERCENTILES.values()), {}
+    spans = np.array([remaining_to(each).percentiles(shares) for each in thresholds], float)
+    for key, reached in zip(PERCENTILES, np.nan_to_num(spans, nan=1e300).T, strict=True):
+        # Where a correction is out of order, the battery's own threshold is the one that holds.
+        at_own = reached[thresholds == own][0]
+        reached = np.where(thresholds > own, np.minimum(reached, at_own), reached)
+        start = level + sd * NormalDist().inv_cdf(PERCENTILES[key])
+        later = thresholds < start
+        along = np.maximum.accumulate(np.append(0.0, reached[later]))
+        bands[key] = np.interp(ahead, along, np.append(start, thresholds[later])).clip(0.0)
+    return bands

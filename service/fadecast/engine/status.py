@@ -1,149 +1,95 @@
-"""The rules for `end_of_life` and `warning`. Both remember their state, so that neither flaps."""
+"""The status, read from the belief in health and the published distribution, and why.
+
+`end_of_life` and `warning` remember their state, so that neither flaps.
+"""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from fadecast.engine.running import median
-from fadecast.engine.screen import Screen
+from fadecast.engine.health.belief import Belief
+from fadecast.engine.remaining import Remaining
 
-# In health, so 0.02 is two percent of the rating.
-_CLEAR_RECOVERY = 0.02
-_QUIET_NOISE = 0.002
-_USUAL_NOISE = 0.005
-_LEAST_WAVE = 0.01
-_RISING = 0.02
-_SAME_THRESHOLD = 0.001
-_ROUNDING = 1e-9
-
-_SURE = 1.645  # standard deviations, for a chance of 95%
-_LONG_GAP, _VERY_LONG_GAP = 0.03, 0.25  # of the age
-_LEAST_WEAR = 0.25  # of the way from the highest health to the threshold
+SURE = 0.95
+_RECOVERY = 0.03  # this much health above the threshold, for `lasting`, undoes an end
+_EACH_UNDOING = 4.0  # each takes this many times as much as the last
+_LAST_PART = 0.1  # of a life
+_NEAR = (30.0, 90.0)  # cycles, and days
 _WARNING_CLEARS_AT = 1.5  # times the limit that raised it
+_REVIEW_AFTER = 0.25  # of the way to a change of the warning, in age or in health
+
+
+@dataclass(slots=True)
+class Crossing:
+    """Since when the level has been under a threshold."""
+
+    since: float | None = None
+    above: tuple[float, float] | None = None
+    """The age and the level when it was last above."""
+
+    def follow(self, now: Belief, threshold: float) -> None:
+        if now.level >= threshold:
+            self.since, self.above = None, (now.age, now.level)
+        elif self.since is None:
+            age, level = self.above or (now.age, threshold)
+            self.since = age + (now.age - age) * (level - threshold) / (level - now.level)
 
 
 @dataclass(slots=True)
 class Ending:
-    """Life has ended while the evidence says so. Turning either way takes evidence that lasts."""
+    """Life ends once the level is surely under the threshold. Only a lasting recovery undoes it."""
 
-    ended: bool = False
-    crossed_age: float | None = None
-    """Since when the evidence has been on the other side of the threshold."""
+    age: float | None = None
+    recovered: float = 0.0
+    """Health above the threshold, summed over the time since it was last under."""
     undone: int = 0
 
-    def judge(
-        self,
-        screen: Screen,
-        since: float,
-        last_age: float,
-        threshold: float,
-        seasonal: Callable[[float], float],
-    ) -> None:
-        """The screen has passed readings from the age `since` on, its first after `last_age`."""
-        if not self.ended and screen.level >= threshold:
-            self.crossed_age = None
+    def judge(self, under: float, since: float | None, headroom: float, lasted: float) -> None:
+        """`under` is the chance of being under, and `lasted` the newest gap in `lasting`."""
+        if self.age is None:
+            self.age = since if under >= SURE else None
             return
-        age = screen.level_age
-        alone = self._counts_alone(screen, since - last_age, threshold)
-        low, high = _health_range(screen, alone)
-        beyond = low - threshold if self.ended else threshold - high
-        if beyond > _ROUNDING:
-            # A winter ends no life, and a summer restores none.
-            wave = _clear(seasonal(age))
-            beyond -= max(wave if self.ended else -wave, 0.0)
-        margin = 2 * max(screen.noise - _QUIET_NOISE, 0.0)
-        if beyond <= _ROUNDING + (margin if self.ended else 0.0):
-            self.crossed_age = None
-            return
-        if self.crossed_age is None:
-            self.crossed_age = last_age if alone else since
-        if age - self.crossed_age >= self._wait(screen, beyond - margin):
-            self.undone += self.ended
-            self.ended, self.crossed_age = not self.ended, None
+        self.recovered = self.recovered + headroom * lasted if under <= 1 - SURE else 0.0
+        if self.recovered > _RECOVERY * _EACH_UNDOING**self.undone:
+            self.age, self.recovered, self.undone = None, 0.0, self.undone + 1
 
-    def has_ended_at(self, screen: Screen, wave: float, threshold: float, own: float) -> bool:
-        """The verdict under another threshold. One that is next to the battery's own agrees."""
-        (low, high), wave = _health_range(screen, alone=True), _clear(wave)
-        if self.ended:
-            return min(low - max(wave, 0.0), own - _SAME_THRESHOLD) < threshold
-        return max(high - min(wave, 0.0), own + _SAME_THRESHOLD) < threshold
 
-    def _counts_alone(self, screen: Screen, gap: float, threshold: float) -> bool:
-        """After a long gap, waiting for more readings would take too much of the life.
+class Limits(NamedTuple):
+    """A warning is due while a percentile of the remaining life is under its limit."""
 
-        The fade before it is then the second opinion on a low reading.
-        """
-        share = gap / max(screen.level_age, screen.youth)
-        if share <= _LONG_GAP:
-            return False
-        if self.ended:
-            return gap > 3 * screen.lasting
-        return screen.lowest_foreseen < threshold or share > _VERY_LONG_GAP
+    p05: float = 0.0
+    p50: float = 0.0
 
-    def _wait(self, screen: Screen, clearance: float) -> float:
-        """How long the evidence has to last, if it is this far beyond the noise."""
-        age = screen.level_age
-        if self.ended:
-            clear = clearance > _CLEAR_RECOVERY
-            return (screen.lasting if clear else max(screen.youth, 0.05 * age)) * 4.0**self.undone
-        if age < screen.youth and screen.recent[-1] - screen.recent[0] > _RISING:
-            return math.inf  # a new cell is still gaining capacity
-        if clearance > 0 and not self.undone:
-            return 0.0
-        return screen.lasting * min(max(screen.noise / _USUAL_NOISE, 1.0), 6.0)
+    @classmethod
+    def usual(cls, age: float, typical_life: float | None, unit: str | None) -> "Limits":
+        """It may be in the last tenth of its own life, or its end is near by any standard."""
+        near = _LAST_PART * typical_life if typical_life else _NEAR[unit == "day"]
+        return cls(age * _LAST_PART / (1 - _LAST_PART), near)
+
+    def margin(self, remaining: Remaining, times: float = 1.0) -> float:
+        """By how much the remaining life exceeds this many times the limits."""
+        found = zip(remaining.percentiles((0.05, 0.5)), self, strict=True)
+        lives = ((remaining.horizon if left is None else left, limit) for left, limit in found)
+        return min((left - times * limit for left, limit in lives if limit), default=math.inf)
 
 
 @dataclass(slots=True)
 class Caution:
-    """A warning is up while p05 of the remaining life is under a limit, and fade was observed."""
+    """Remembers a warning. A review costs a forecast, so they are rare far from a change."""
 
     raised: bool = False
-    highest: float = 0.0
-    worn: bool = False
-    """Whether health has ever gone a good part of its way to the threshold."""
-    review_age: float = 0.0
     held_age: float = 0.0
-    """When the warning last held."""
+    review_age: float = 0.0
+    review_level: float = 0.0
 
-    def follow(self, screen: Screen, threshold: float) -> None:
-        if not self.worn:
-            # What a new cell has above its rating goes quickly, and is no wear.
-            new = max(1.0, threshold + 0.2)
-            if screen.level > self.highest:
-                self.highest = max(self.highest, min(screen.level, median(screen.recent), new))
-            lost = self.highest - screen.level
-            self.worn = screen.faded and lost >= _LEAST_WEAR * (self.highest - threshold)
+    def is_due(self, now: Belief) -> bool:
+        return now.age >= self.review_age or now.level < self.review_level
 
-    def limit(self, screen: Screen, warn_within: float | None, typical_life: float | None) -> float:
-        """Zero while no warning can be raised."""
-        if not screen.faded:
-            return 0.0
-        if warn_within is not None:
-            return warn_within
-        if not self.worn:
-            return 0.0
-        # A ninth of the age is a tenth of a life that ends that much later.
-        return max(screen.level_age / 9, 0.1 * (typical_life or 0.0), 2 * screen.lasting)
-
-    def review(self, age: float, soonest: float, limit: float) -> None:
-        """Remembers the warning. A review costs a forecast, so they are rare far from a change."""
-        clears_at = _WARNING_CLEARS_AT * limit
-        if soonest < (clears_at if self.raised else limit):
-            self.raised, self.held_age = True, age
-        elif age - self.held_age > min(0.5 * limit, 0.05 * age):
+    def review(self, now: Belief, threshold: float, remaining: Remaining, limits: Limits) -> None:
+        clear_by = min(limits.margin(remaining, _WARNING_CLEARS_AT), remaining.horizon)
+        if (clear_by if self.raised else limits.margin(remaining)) < 0:
+            self.raised, self.held_age = True, now.age
+        elif now.age - self.held_age > max(limits) / 2:
             self.raised = False
-        distance = (clears_at - soonest) if self.raised else (soonest - clears_at)
-        least = (0.002 if self.raised else 0.0002) * age
-        self.review_age = age + max(min(0.1 * age, 0.25 * distance), least)
-
-
-def _clear(wave: float) -> float:
-    """A small wave is as likely to be the steps of a gauge, and would only delay the verdict."""
-    return wave if abs(wave) >= _LEAST_WAVE else 0.0
-
-
-def _health_range(screen: Screen, alone: bool) -> tuple[float, float]:
-    """What the level and the last readings (or the last alone) leave open."""
-    readings = screen.recent[-1] if alone else median(screen.recent)
-    doubt = _SURE * math.sqrt(screen.variance)
-    return min(screen.level, readings) - doubt, max(screen.level, readings) + doubt
+        self.review_age = now.age + _REVIEW_AFTER * (-clear_by if self.raised else clear_by)
+        self.review_level = now.level - _REVIEW_AFTER * abs(now.level - threshold)

@@ -6,9 +6,10 @@ from typing import Literal
 
 import numpy as np
 
-from fadecast.engine.intake.readings import SECONDS_A_DAY
+from fadecast.engine.battery import told_by
+from fadecast.engine.intake.readings import SECONDS_A_DAY, Settings
 from fadecast.engine.life import end_of_life
-from fadecast.engine.method import Cell, Training, method_named
+from fadecast.engine.method import Cell, Told, Training, method_named
 from fadecast.engine.profile import Profile
 from fadecast.errors import FadecastError
 from fadecast.messages import Measurement, Unit
@@ -84,7 +85,15 @@ def cell_from(
         None if np.isnan(rest_s).all() else rest_s,
         charges if any(charges) else None,
         {key: np.array([(m.signals or {}).get(key, np.nan) for m in ordered]) for key in signals},
+        _told(ordered, unit),
     )
+
+
+def _told(measurements: Sequence[Measurement], unit: Unit) -> Told:
+    settings = Settings("", unit)
+    for measurement in measurements:
+        settings = settings.changed(measurement)
+    return told_by(settings)
 
 
 def _age(name: str, measurement: Measurement, unit: Unit, start: datetime | None) -> float:

@@ -17,6 +17,6 @@ def learned():
 @pytest.fixture(scope="session")
 def engine(learned):
     """With every kind of passing misfit turned on."""
-    passing = {"season": 0.002, "swing": 0.002, "usual_noise": 0.001, "wobble_returns": 0.5}
+    passing = {"season": 0.002, "swing": 0.002, "usual_noise": 0.001}
     tuning = learned.tuning._replace(**passing)
     return learned.model_copy(update={"tuning": tuning}).engine(Effort())

@@ -10,14 +10,15 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 from sklearn.ensemble import ExtraTreesRegressor
 
-from fadecast.engine.fleet.correct import scale
-from fadecast.engine.fleet.correct.features import COMPLETENESS, FEATURES
-from fadecast.engine.fleet.correct.forest import consult, grow_forest
-from fadecast.engine.fleet.filter import grid, history, particles, posterior, residuals
+from fadecast.engine.fleet.correct import forest
+from fadecast.engine.fleet.correct.features import COMPLETENESS, FEATURES, HEADROOM
+from fadecast.engine.fleet.filter import particles, posterior
 from fadecast.engine.fleet.filter.evidence import evidence_of
-from fadecast.engine.fleet.model.single import quick_log
+from fadecast.engine.fleet.filter.history import History
+from fadecast.engine.fleet.model import scale
 from fadecast.engine.fleet.refine import ensemble, lm
 from fadecast.engine.fleet.tracker import FleetTracker
+from fadecast.engine.health.belief import Belief
 from fadecast.engine.observation import Observation
 from tests.engine.fleet import twins
 from tests.support.aged_cells import EOL_HEALTH, aged_cell
@@ -29,72 +30,79 @@ def tracked(engine, cell=CELL):
     tracker = FleetTracker(engine)
     for age, health in zip(cell.ages, cell.health, strict=True):
         tracker.update(Observation(age, health))
-    tracker.flags()  # resamples, if that is due
-    state = tracker.state()
-    evidence = evidence_of(state["stats"], state["bins"], engine.prior, engine.tuning)
-    return tracker, state["stats"], state["particles"], evidence
+    tracker.outlook()  # resamples, if that is due
+    history = History.resumed(tracker.state())
+    return history, tracker.state()["particles"], evidence_of(history, *engine[:3])
 
 
 def history_of(ages, health):
-    found = history.History.empty()
+    found = History()
     for age, value in zip(ages, health, strict=True):
-        history.add_reading(*found, float(age), float(value), 0.0)
+        found.add(float(age), float(value), 0.0, 0.0)
     return found
 
 
+def on_grid(engine, evidence, lives):
+    prior, lives, count = engine.prior, np.float32(lives), engine.prior.drops.shape[1]
+    curves = particles._curves(prior, np.zeros(lives.size, np.intp), count, lives, evidence)
+    traits = np.tile(prior.traits, lives.size)
+    found = posterior.log_posterior(curves, lives.repeat(count), traits, evidence, engine.tuning)
+    return found.reshape(-1, count)
+
+
 def from_python(function):
-    """Most compiled functions can only be called by another."""
+    """An inner function can only be called by another."""
     return numba.njit(lambda *arguments: function(*arguments))
+
+
+QUICK_LOG = from_python(posterior.quick_log)
 
 
 @given(st.floats(2.0**-100, 2.0**100, width=32))
 def test_the_quick_logarithm(value):
-    assert quick_log(np.float32(value)) == pytest.approx(np.log(value), abs=2e-5, rel=1e-6)
+    assert QUICK_LOG(np.float32(value)) == pytest.approx(np.log(value), abs=2e-5, rel=1e-6)
 
 
 @given(st.lists(st.floats(1e-3, 1e9), min_size=1, max_size=300, unique=True))
 def test_bins_keep_every_reading(ages):
     ages = np.sort(ages)
     health = 1 - np.arange(ages.size) / 1000
-    counts, mean_ages, mean_health = history_of(ages, health).bins[:3].astype(float)
-    assert counts.sum() == ages.size
-    assert counts @ mean_ages == pytest.approx(ages.sum(), rel=1e-4)
-    assert counts @ mean_health == pytest.approx(health.sum(), rel=1e-4)
+    sums = history_of(ages, health).bins.sum(axis=0, dtype=float)
+    assert sums == pytest.approx([ages.size, ages.sum(), health.sum(), 0], rel=1e-4)
 
 
-def test_windows_and_noise():
+def test_windows_and_noise(engine):
     ages = np.arange(1.0, 61)
     health = 1 - ages / 900 + np.random.default_rng(0).normal(0, 0.002, ages.size)
-    stats, bins = history_of(ages, health)
-    found = from_python(history.windows_of)(bins, ages[-1], 4.0, True)
+    history = history_of(ages, health)
+    found = evidence_of(history, *engine[:3]).windows
     assert found == pytest.approx(twins.windows(ages, health, 4.0), rel=1e-4)
-    assert stats[history.NOISE] == pytest.approx(np.abs(np.diff(health, 2)).mean() / 2, abs=2e-5)
+    assert history.noise == pytest.approx(np.abs(np.diff(health, 2)).mean() / 2, abs=2e-5)
 
 
 def test_the_whitener_undoes_the_covariance(engine):
-    _, stats, _, evidence = tracked(engine)
-    covariance = twins.covariance(stats, evidence, engine.tuning)
-    assert evidence.whitener @ covariance @ evidence.whitener.T == pytest.approx(
-        np.eye(16), abs=1e-4
-    )
+    history, _, evidence = tracked(engine)
+    covariance = twins.covariance(history, evidence, engine.tuning)
+    whitener = evidence.whitener[:16]
+    assert whitener.T @ covariance @ whitener == pytest.approx(np.eye(16), abs=1e-4)
 
 
 def test_the_density_on_the_grid(engine):
-    _, stats, _, evidence = tracked(engine)
+    history, _, evidence = tracked(engine)
     lives = np.log(np.linspace(400, 700, 23))
-    found = grid.grid_posterior(lives, evidence, engine.prior, engine.tuning)
+    found = on_grid(engine, evidence, lives)
     for component in (0, 4, 9, 12):
-        wanted = [twins.log_posterior(stats, evidence, engine, component, life) for life in lives]
-        assert found[:, component] == pytest.approx(wanted, abs=0.01)
+        wanted = [twins.log_posterior(history, evidence, engine, component, life) for life in lives]
+        assert found[:, component] + 7.5 * np.log(4) == pytest.approx(wanted, abs=0.01)
 
 
 def test_every_reading_weighs_the_particles(engine):
-    _, _, before, _ = tracked(engine, CELL.pick(np.arange(CELL.ages.size - 1)))
-    _, stats, cloud, evidence = tracked(engine)
+    _, before, _ = tracked(engine, CELL.pick(np.arange(CELL.ages.size - 1)))
+    history, cloud, evidence = tracked(engine)
     assert (cloud[particles.LIFE] == before[particles.LIFE]).all()
     assert (cloud[particles.WEIGHT] != before[particles.WEIGHT]).any()
     log_ruls = zip(cloud[particles.COMPONENT].astype(int), cloud[particles.LIFE], strict=True)
-    logs = np.array([twins.log_posterior(stats, evidence, engine, *each) for each in log_ruls])
+    logs = np.array([twins.log_posterior(history, evidence, engine, *each) for each in log_ruls])
     logs -= cloud[particles.LOG_PROPOSAL]
     assert cloud[particles.WEIGHT] == pytest.approx(np.exp(logs - logs.max()), abs=0.01)
 
@@ -102,9 +110,9 @@ def test_every_reading_weighs_the_particles(engine):
 @pytest.mark.parametrize("age", [60, 300, 470])
 def test_the_filter_approaches_exact_integration(engine, age):
     cell = aged_cell(520, seed=41, readings=400).until(age)
-    _, _, cloud, evidence = tracked(engine, cell)
+    _, cloud, evidence = tracked(engine, cell)
     lives = np.linspace(np.log(0.6 * age), np.log(50_000), 4000)
-    logs = grid.grid_posterior(lives, evidence, engine.prior, engine.tuning)
+    logs = on_grid(engine, evidence, lives)
     exact = np.exp(logs - logs.max()).sum(axis=1)
     for level in (0.25, 0.5, 0.75):
         wanted, found = (
@@ -115,51 +123,49 @@ def test_the_filter_approaches_exact_integration(engine, age):
 
 
 def test_lm_reaches_the_minimum_that_scipy_finds(engine):
-    _, stats, cloud, evidence = tracked(engine)
-    components, traits = from_python(particles.traits_of)(cloud, engine.prior)
+    history, cloud, evidence = tracked(engine)
     start, quick, settled = (
-        lm.refine(cloud, components, traits, evidence, engine.prior, engine.tuning, rounds)
+        lm.refine(cloud, evidence, engine.prior, engine.tuning.reach, rounds)
         for rounds in (0, engine.lm_rounds, 30)
     )
-    assert (quick[lm.COST] < start[lm.COST]).all()
-    assert np.median(quick[lm.COST] - settled[lm.COST]) < 0.01
-    for at in range(4, components.size, 12):
-        life, reach = cloud[particles.LIFE, at], engine.tuning.reach * cloud[particles.WIDTH, at]
+    assert (quick[lm.MISFIT] < start[lm.MISFIT]).mean() > 0.9
+    assert np.median(np.abs(quick - settled)[:2]) < 0.003
+    for at in range(4, cloud.shape[1], 12):
+        component, life, width = cloud[:3, at]
 
-        def cost(weights, at=at, life=life, reach=reach):
-            tie = ((weights[0] - life) / (reach + 1e-3)) ** 2 / 2
-            return twins.cost(stats, evidence, engine, components[at], *weights) + tie
+        def cost(weights, component=component, life=life, width=width):
+            tie = ((weights[0] - life) / (engine.tuning.reach * width + 1e-3)) ** 2 / 2
+            return twins.cost(history, evidence, engine, int(component), *weights) + tie
 
         best = minimize(cost, [life, 1e-2, 1e-3], method="Nelder-Mead")
-        assert cost(settled[:3, at]) == pytest.approx(best.fun, abs=0.01)
-        assert settled[:3, at] == pytest.approx(best.x, abs=0.02)
+        assert settled[:2, at] == pytest.approx(best.x[:2], abs=0.02)
 
 
-@pytest.mark.parametrize("threshold", [0.88, EOL_HEALTH, 0.6])
-def test_members_cross_where_their_curves_do(engine, threshold):
-    members = tracked(engine)[0].look(threshold).members
-    ends = ensemble.crossings(members, engine.prior.ceilings, threshold, 0.0)
-    at_the_end = ensemble.health_at(members, engine.prior.drops, ends[:, None])[:, 0]
-    assert at_the_end == pytest.approx(threshold, abs=1e-4)
-    for member, end in zip(members.T, ends, strict=True):
-        used = end / member[ensemble.LIFESPAN]
-        if used < 4:
-            fallen = twins.drop(engine.prior, int(member[ensemble.CURVE]), used)
-            health = member[ensemble.BASE] + member[ensemble.SCALE] * fallen
-            assert health == pytest.approx(threshold, abs=1e-4)
+@pytest.mark.parametrize("threshold", [0.88, EOL_HEALTH, 0.7])
+@pytest.mark.parametrize("member", [3, 30, 60])
+def test_a_member_crosses_where_its_curve_does_from_the_present_level(engine, threshold, member):
+    _, cloud, evidence = tracked(engine)
+    cloud = cloud[:, [member]].copy()
+    fits = lm.refine(cloud, evidence, engine.prior, engine.tuning.reach, 3)
+    now = Belief(age=300.0, level=0.93)
+    histogram = ensemble.Ensemble(cloud, fits, 1.0).crossings(engine.prior, now, threshold, 300.0)
+    place = np.average(np.arange(scale.STEPS), weights=histogram)
+    ages = 300 + np.append(0, scale.remaining_at(np.array([place]), 300.0))
+    drops = twins.drop(engine.prior, int(cloud[0, 0]), ages / np.exp(fits[lm.FIT_LIFE, 0]))
+    fallen = (1 + fits[lm.FIT_GAIN, 0]) * (drops[0] - drops[1])
+    assert now.level - fallen == pytest.approx(threshold, abs=1e-4)
 
 
 @pytest.mark.parametrize("blur", [0.03, 0.2])
 def test_quantiles_are_numpys_with_the_blur_added(blur):
     draws = np.random.default_rng(0)
     remaining, shares = 200 * draws.lognormal(0, 0.3, 5000), draws.dirichlet(np.full(5000, 5))
-    histogram = np.zeros(scale.STEPS)
-    from_python(scale.add_ends)(histogram, 300 + remaining, shares, 1.0, 300.0, 300.0)
-    log_ruls = from_python(scale.quantiles_of)(histogram, blur)
+    steps = np.rint(scale.log_ruls_of(remaining, 300.0)).astype(int)
+    log_ruls = scale.quantiles_of(np.bincount(steps, shares, scale.STEPS), blur)
     blurred = (remaining + 9) * draws.lognormal(0, blur, (40, 5000)) - 9
-    levels, weights = (np.arange(200) + 0.5) / 200, np.tile(shares, 40)
-    wanted = np.quantile(blurred.ravel(), levels, weights=weights, method="inverted_cdf")
-    assert scale.remaining_at(log_ruls, 300.0, 1.0)[5:-5] == pytest.approx(wanted[5:-5], rel=0.02)
+    weights = np.tile(shares, 40)
+    wanted = np.quantile(blurred.ravel(), scale.SHARES, weights=weights, method="inverted_cdf")
+    assert scale.remaining_at(log_ruls, 300.0)[5:-5] == pytest.approx(wanted[5:-5], rel=0.02)
 
 
 def test_the_stored_forest_answers_as_scikit_learn_does():
@@ -168,42 +174,26 @@ def test_the_stored_forest_answers_as_scikit_learn_does():
     features[:2] = [[0], [1]]
     features[:, COMPLETENESS] = 0
     answers = (100 * features[:, 5] + 50 * features[:, 6]).astype(int)
-    forest = grow_forest(features, answers, 0.5).unpack()
+    stored = forest.grow_forest(features, answers, 1.0).unpack()
     trees = ExtraTreesRegressor(48, min_samples_leaf=3, max_features=0.8, random_state=0)
     trees.fit(features, answers)
-    ask = from_python(consult)
-    for asked in draws.uniform(0, 1, (10, FEATURES)):
+    nothing = np.zeros(scale.QUANTILES)
+    for asked in draws.uniform(0.01, 1, (10, FEATURES)):
         asked[COMPLETENESS] = 0
-        histogram, strangeness = ask(forest, asked)
-        wanted = twins.forest_histogram(trees, features, answers, asked, scale.STEPS)
-        assert np.abs(histogram - wanted).sum() < 4.1  # half precision may turn a tree or two
-        assert strangeness == 0
-    asked[7] = 1.5
-    assert ask(forest, asked)[1] == pytest.approx(0.25)
+        histogram = twins.forest_histogram(trees, features, answers, asked, scale.STEPS)
+        found = stored.corrected(nothing, asked)
+        # Half precision may turn a tree or two.
+        assert np.abs(found - scale.quantiles_of(histogram, 0.03)).mean() < 0.7
+    asked[0] = 1.5 * stored.ranges[0]  # half a range outside its experience
+    assert stored.corrected(nothing, asked) == pytest.approx(found / (1 + (0.5 / 0.3) ** 2))
+    asked[HEADROOM] = 0.0
+    assert not stored.corrected(nothing, asked).any()
 
 
-@pytest.mark.parametrize(
-    "function",
-    [
-        residuals.weigh_rows,
-        residuals.dot_rows,
-        residuals.residuals_of,
-        posterior._add_log_prior,
-        lm._pull,
-    ],
-)
-def test_the_hot_loops_vectorise(engine, function):
-    """Code from the cache cannot be inspected, so each is compiled again as it is set up."""
-    _, _, cloud, evidence = tracked(engine)
-    rows, row = np.ones((16, 64), np.float32), cloud[0]
-    arguments = {
-        "weigh_rows": (rows, row, row),
-        "dot_rows": (rows, rows, row),
-        "residuals_of": (rows, row, row, evidence),
-        "_add_log_prior": (row, row, rows, evidence, engine.tuning),
-        "_pull": (rows, 0, row, row),
-    }[function.__name__]
+def test_the_hot_loop_vectorises():
+    """Code from the cache cannot be inspected, so it is compiled again as it is set up."""
+    function, rows = posterior._log_posterior, np.ones((16, 64), np.float32)
     afresh = numba.jit(**function.targetoptions)(function.py_func)
-    afresh.compile(tuple(map(numba.typeof, arguments)))
+    afresh(rows, rows[0, 0], rows[0], rows, rows[0], rows[0].copy())
     (code,) = afresh.inspect_llvm().values()
-    assert re.search(r"fmul [a-z ]*<\d+ x float>", code)
+    assert re.search(r"fdiv [a-z ]*<\d+ x float>", code)

@@ -10,6 +10,7 @@ from fadecast.engine.battery import Battery
 from fadecast.engine.fleet.model.network import hidden_layer
 from fadecast.engine.fleet.train.curves import network_of
 from fadecast.engine.intake.readings import Settings
+from fadecast.engine.method import Told
 from fadecast.errors import FadecastError
 from fadecast.learning.fit import fit_profile
 from tests.support.aged_cells import aged_cell, readings_of, training_on
@@ -92,7 +93,16 @@ def test_a_battery_unlike_the_cells_is_flagged_and_still_followed():
 
 def test_options_are_kept_and_checked():
     profile = fit_profile(training_on(SHORT_LIVED, particles=16), "fleet-core")
-    assert profile.model.start().state()["particles"].shape[1] == 16
+    assert profile.model._engine.particles == 16
     assert profile.parameters["learned"]["correction"] is None
     with pytest.raises(FadecastError, match="particles cannot be '0'"):
         fit_profile(training_on(SHORT_LIVED, particles=0))
+
+
+def test_a_rated_life_informs_the_profile_of_a_young_fleet():
+    def left(rated_life):
+        told = Told("cycle", "lab", rated_life)
+        cells = [replace(aged_cell(2000, seed).until(500), told=told) for seed in range(3)]
+        return forecast(cells, aged_cell(2000, seed=20).until(100)).rul.p50
+
+    assert left(4000) > 1.2 * left(1000)

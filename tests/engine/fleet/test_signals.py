@@ -76,7 +76,9 @@ def test_conditions_that_no_cell_had_widen_the_interval_and_are_flagged(celsius)
     cells = [cell_at((25, 45)[seed % 2], seed) for seed in range(16)]
     profile = fit_profile(replace(training_on(cells), signals=["warmth"]), "fleet-core")
     known, new = (fed(young(lambda _, c=c: c), profile).forecast() for c in (25, celsius))
-    anything = fed(young(lambda _: None), Profile.load("generic")).forecast()
+    formulas = Profile.load("generic").model_dump()
+    formulas["parameters"]["untrained"]["network"] = None
+    anything = fed(young(lambda _: None), Profile(**formulas)).forecast()
 
     assert "unfamiliar" in new.flags
     assert "unfamiliar" not in known.flags

@@ -69,3 +69,51 @@ def test_a_reading_counts_by_its_stated_deviation():
 def test_asking_for_forecasts_on_the_way_changes_none():
     stream = daily(100 - np.arange(400) / 150 + np.random.default_rng(0).normal(0, 0.3, 400))
     assert every(stream)[-1] == fed(stream).forecast()
+
+
+def first_cycles(sd, count=50, pace=0.02):
+    percents = 100 - pace * np.arange(count) + np.random.default_rng(0).normal(0, sd, count)
+    return [{"cycle": n, "soh_percent": each} for n, each in enumerate(percents, 1)]
+
+
+def test_the_level_of_noise_does_not_decide_the_life():
+    medians = [fed(first_cycles(sd)).forecast().rul.p50 for sd in (0, 0.02, 0.05, 0.2)]
+    assert max(medians) < 1.6 * min(medians)
+
+
+@pytest.mark.parametrize("unit", ["cycle", "day"])
+@pytest.mark.parametrize("life", [1500, 3500, 7000])
+def test_no_tick_of_a_gauge_doubles_or_halves_the_life(unit, life):
+    ages = range(5, 200, 5)
+    found = every({unit: a, "soh_percent": round(100 - 20 * (a / life) ** 0.6)} for a in ages)
+    assert np.abs(np.diff(np.log([each.age + each.rul.p50 for each in found]))).max() < np.log(2)
+
+
+def test_a_new_pack_may_well_see_ten_years():
+    assert fed(daily([100])).forecast().rul.p95 > 3650
+
+
+def test_the_kind_says_how_long_a_new_battery_lasts():
+    kinds = "portable", "vehicle", "storage"
+    for stream in daily([100]), first_cycles(0.05, count=1):
+        portable, vehicle, storage = (fed(stream, kind=k).forecast().rul.p50 for k in kinds)
+        assert 1.2 * portable < vehicle < storage / 1.2
+
+
+@pytest.mark.parametrize("profile", ["generic", "calce-cs2"])
+def test_a_rated_life_informs_the_first_forecasts(profile):
+    short, long = (fed(first_cycles(0.05, 5), profile, rated_life=n) for n in (400, 4000))
+    assert short.forecast().rul.p75 < long.forecast().rul.p75 / 2
+    stated_lower = fed(first_cycles(0.05, 5), profile, rated_life=4000, rated_life_percent=60)
+    assert stated_lower.forecast().rul.p75 < long.forecast().rul.p75
+
+
+@pytest.mark.parametrize(("unit", "life"), [("cycle", 1200), ("day", 3000)])
+@pytest.mark.parametrize("out", [0.2, 5])
+def test_the_readings_win_over_a_rated_life_that_is_five_times_out(unit, life, out):
+    used = np.linspace(0, 0.6, 120)
+    percents = 100 - 20 * used**0.9 + np.random.default_rng(0).normal(0, 0.2, used.size)
+    stream = ({unit: life * u, "soh_percent": p} for u, p in zip(used, percents, strict=True))
+    forecast = fed(stream, rated_life=out * life).forecast()
+    assert holds(forecast, life)
+    assert forecast.age + forecast.rul.p50 == pytest.approx(life, rel=0.2)

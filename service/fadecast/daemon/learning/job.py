@@ -23,11 +23,11 @@ from fadecast.daemon.learning.records import (
     Summary,
 )
 from fadecast.daemon.stored_profiles import read_version
-from fadecast.engine.battery import Battery, threshold_of
+from fadecast.engine.battery import Battery, threshold_of, told_by
 from fadecast.engine.intake.readings import Settings, given_rating
+from fadecast.engine.intake.stage import Intake
 from fadecast.engine.method import Progress
 from fadecast.engine.profile import Profile
-from fadecast.engine.record import Record
 from fadecast.errors import FadecastError
 from fadecast.learning.live.candidate import Scale, learn
 from fadecast.learning.live.members import Member, Standing, sample
@@ -81,10 +81,10 @@ class _Fleet:
             if profile is None or profile.model.reads_charge:
                 continue
             points = Battery.history(profile, settings, readings)
-            rated = Record.ready_for(profile, settings, readings)[0].scale.rated
+            rated = Intake.ready_for(profile, settings, readings)[0].scale.rated
             threshold = threshold_of(profile, settings, rated)
             known = self._learned_until(settings.profile, settings.profile_version).get(name, 0.0)
-            members.append(Member.of(name, points, profile, threshold, known))
+            members.append(Member.of(name, points, profile, threshold, known, told_by(settings)))
         return members
 
     def _pages(self) -> Iterator[list[tuple[str, float | None, float | None]]]:

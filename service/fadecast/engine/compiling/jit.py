@@ -20,45 +20,18 @@ log = logging.getLogger(__name__)
 
 def compiled(function: _Function) -> _Function:
     """A compiled function that releases the GIL."""
-    return _jit(function, _OPTIONS)
-
-
-def internal(function: _Function) -> _Function:
-    """A compiled function that only others may call. It compiles sooner without a way in."""
-    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
-
-
-def brief(function: _Function) -> _Function:
-    """A short compiled function that rounds exactly. It keeps the GIL: releasing it costs more."""
-    return _jit(function, {"error_model": "numpy"})
-
-
-def _jit(function: _Function, options: dict[str, Any]) -> _Function:
     try:
-        return cast(_Function, mended(numba.njit(cache=True, **options)(function)))
+        return cast(_Function, mended(numba.njit(cache=True, **_OPTIONS)(function)))
     except RuntimeError:
         # Neither the package nor the user's cache folder is writable: compile on every start.
-        return cast(_Function, numba.njit(**options)(function))
+        return cast(_Function, numba.njit(**_OPTIONS)(function))
 
 
-class Direct:
-    """Calls a compiled function without typing its arguments again, which is slow for tuples.
-
-    Nothing checks them after the first call, so every call must pass the same types.
-    """
-
-    def __init__(self, function: Any) -> None:
-        self._compiled = function
-        self.call: Callable[..., Any] = self._first_call
-
-    def _first_call(self, *arguments: Any) -> Any:
-        self.call = self._compiled.compile(tuple(map(numba.typeof, arguments)))
-        return self.call(*arguments)
-
-
-def inline(function: _Function) -> _Function:
-    """A small function, merged into its caller so that the loop around it vectorises."""
-    return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))
+def inner(function: _Function) -> _Function:
+    """A compiled function that only others may call. It compiles sooner without a way in."""
+    return cast(
+        _Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    )
 
 
 class _FirstCompile(event.Listener):  # type: ignore[misc]
@@ -68,7 +41,7 @@ class _FirstCompile(event.Listener):  # type: ignore[misc]
         ours = compile_event.data["dispatcher"].py_func.__module__.startswith("fadecast")
         if ours and not self.announced:
             self.announced = True
-            log.info("compiling the engine for this machine; this takes about half a minute, once")
+            log.info("compiling the engine for this machine; this takes about ten seconds, once")
 
     def on_end(self, compile_event: Any) -> None:
         pass

@@ -4,12 +4,14 @@ from typing import Annotated
 
 from pydantic import ConfigDict, Field
 
-from fadecast.engine.fleet.correct.forest import NO_FOREST, StoredForest
+from fadecast.engine.arrays import as_record
+from fadecast.engine.fleet.correct.forest import StoredForest
+from fadecast.engine.fleet.correct.outline import Network
 from fadecast.engine.fleet.forecast import Engine
-from fadecast.engine.fleet.model.prior import Component, prior_from
-from fadecast.engine.fleet.model.tuning import Finite, Tuning, Width
+from fadecast.engine.fleet.model.prior import Component, Prior, given_life, prior_from
+from fadecast.engine.fleet.model.tuning import Finite, StoredTuning, Tuning, Width
 from fadecast.engine.fleet.signals.regression import StoredRegression
-from fadecast.engine.method import Parameters
+from fadecast.engine.method import Parameters, Told
 from fadecast.engine.options import Strict
 
 
@@ -24,7 +26,7 @@ class Learned(Strict):
     model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
 
     threshold: Width
-    tuning: Tuning
+    tuning: StoredTuning
     components: Annotated[list[Component], Field(alias="kernels", min_length=1, max_length=10_000)]
     correction: StoredForest | None = None
     regression: StoredRegression | None = None
@@ -40,14 +42,32 @@ class Learned(Strict):
         return {"options": effort.model_dump(), "learned": self._plain()}
 
     def _plain(self) -> Parameters:
-        plain = self.model_dump(exclude={"untrained"}) | {"tuning": self.tuning._asdict()}
+        # Defaults are left out, so that an older instance that is still running can read it.
+        usual = Tuning._field_defaults
+        tuning = {k: v for k, v in self.tuning._asdict().items() if v != usual.get(k)}
+        plain = self.model_dump(exclude={"untrained"}) | {"tuning": tuning}
         return plain | ({"untrained": self.untrained._plain()} if self.untrained else {})
 
-    def engine(self, effort: Effort) -> Engine:
+    def prior(self, told: Told) -> Prior:
+        if not told.rated_life:
+            return prior_from(self.components)
+        rated = told.rated_life, told.rated_health
+        return prior_from(given_life(self.components, *rated, self.threshold))
+
+    def engine(
+        self,
+        effort: Effort,
+        told: Told = Told(),  # noqa: B008  It is immutable.
+        network: Network | None = None,
+    ) -> Engine:
+        tuning = Tuning(*map(float, self.tuning))
         return Engine(
-            prior_from(self.components),
-            Tuning(*map(float, self.tuning)),
-            self.correction.unpack() if self.correction else NO_FOREST,
+            self.prior(told),
+            tuning,
+            as_record(tuning),
+            self.correction.unpack() if self.correction else None,
+            network,
+            told,
             self.threshold,
             self.widening,
             effort.particles,

@@ -1,117 +1,98 @@
 """One battery's particle filter, and the forecasts that are read from it."""
 
-import math
-from typing import NamedTuple
-
 import numpy as np
 
-from fadecast.engine.compiling.jit import Direct
-from fadecast.engine.fleet.correct.scale import QUANTILES, remaining_at
-from fadecast.engine.fleet.filter.history import (
-    FIRST_AGE,
-    NOW,
-    READINGS,
-    RESAMPLE_DUE,
-    YEAR,
-    History,
-)
-from fadecast.engine.fleet.filter.particles import PARTICLE_ROWS, ParticleFilter
-from fadecast.engine.fleet.forecast import Engine, Findings, look_ahead
-from fadecast.engine.fleet.refine.ensemble import SHARE, crossings, health_at
+from fadecast.engine.arrays import Floats, Singles
+from fadecast.engine.fleet.filter.evidence import Evidence, evidence_of
+from fadecast.engine.fleet.filter.history import History
+from fadecast.engine.fleet.filter.particles import PARTICLE_ROWS, resample, weigh
+from fadecast.engine.fleet.forecast import Engine, Outlook, stretched
+from fadecast.engine.fleet.model.prior import Prior
+from fadecast.engine.fleet.model.scale import remaining_at
+from fadecast.engine.fleet.model.tuning import Tuning
 from fadecast.engine.fleet.signals.novelty import widened
 from fadecast.engine.fleet.signals.regression import Regression, Signals
 from fadecast.engine.fleet.signals.series import Series
-from fadecast.engine.method import Floats, State, Tracker
+from fadecast.engine.health.belief import Belief
+from fadecast.engine.method import State, Tracker
 from fadecast.engine.observation import Observation
 
-_LOOK_AHEAD = Direct(look_ahead)
 _ESTIMATE_SD = 0.009  # of health that is estimated from a charge
-
-
-class Look(NamedTuple):
-    remaining: Floats
-    members: Floats
-    features: Floats
-    log_ruls: Floats
+_MOST_GROWTH = 1.12  # of the age; the grid that the particles came from no longer suits it then
+_LEAST_ESS = 0.4  # the effective sample size, as a share of the particles
 
 
 class FleetTracker(Tracker):
     def __init__(self, engine: Engine, state: State | None = None) -> None:
-        self._engine = engine
-        self._found: Findings | None = None
-        if state is None:
-            history = History.empty()
-            particles = np.zeros((PARTICLE_ROWS, engine.particles), np.float32)
-        else:
-            history, particles = History(state["stats"], state["bins"]), state["particles"]
-        self._history = history
-        self._filter = ParticleFilter(history, particles, engine.prior, engine.tuning)
+        self._engine, self._now = engine, Belief()
+        self._history = History.resumed(state) if state else History()
+        self._particles: Singles | None = None
+        """None while a resampling is due. It waits, since the next reading may ask for another."""
+        self._drawn_at = state["drawn_at"].item() if state else 0.0
+        if state and "particles" in state:
+            self._particles = state["particles"].copy()
+        self._evidence: Evidence | None = None
+        self._outlook: Outlook | None = None
 
     @classmethod
-    def at(cls, engine: Engine, history: History) -> "FleetTracker":
-        """A filter that resamples on this history, without the steps that led there."""
-        state = cls(engine).state() | history.copy()._asdict()
-        state["stats"][RESAMPLE_DUE] = True
-        return cls(engine, state)
+    def outlook_at(cls, engine: Engine, history: History, now: Belief) -> Outlook:
+        """From a filter that resamples on this history, without the steps that led there."""
+        tracker = cls(engine)
+        tracker._history, tracker._now = history, now
+        return tracker.outlook()
 
     def update(self, observation: Observation) -> None:
-        self._found = None
+        engine, age = self._engine, float(observation.age)
+        span = max(age, engine.prior.least_span)
+        particles = self._drawn() if span < _MOST_GROWTH * self._drawn_at else None
         sd = observation.sd or _ESTIMATE_SD * observation.estimated
-        self._filter.step(float(observation.age), float(observation.health), float(sd))
+        self._history.add(age, float(observation.health), sd, observation.resolution)
+        self._evidence = self._outlook = None
+        least = _LEAST_ESS * engine.particles
+        if particles is None or not weigh(particles, *self._against()) > least:
+            self._particles, self._drawn_at = None, span
 
     def shift(self, jump: float) -> None:
         self._history.shift(jump)
+        self._drawn_at = 0.0
+
+    def start_from(self, now: Belief) -> None:
+        self._now, self._outlook = now, None
 
     def state(self) -> State:
-        stats, bins = self._history
-        return {"stats": stats, "bins": bins, "particles": self._filter.stored_particles}
+        drawn = {} if self._particles is None else {"particles": self._particles}
+        return self._history.state() | drawn | {"drawn_at": np.array([self._drawn_at])}
 
     def ends(self, eol_health: float, last_age: float) -> Floats:
-        return self.age + self.look(eol_health).remaining
+        return self._now.age + self.outlook().going_on(self._remaining(eol_health), eol_health)
 
-    def paths(self, ages: Floats, eol_health: float) -> Floats:
-        """Each member is stretched in time, so that the fan ends where the forecast does."""
-        remaining, members, _, _ = self.look(eol_health)
-        own = crossings(members, self._engine.prior.ceilings, eol_health, 0.0) - self.age
-        order = np.argsort(own)
-        shares = (np.arange(QUANTILES) + 0.5) / QUANTILES
-        picked = order[members[SHARE, order].cumsum().searchsorted(shares).clip(0, own.size - 1)]
-        little = 0.01 * self.span
-        pace = (np.maximum(own[picked], 0.0) + little) / (remaining + little)
-        warped = np.maximum(self.age + pace[:, None] * (ages - self.age), 0.0)
-        return health_at(np.ascontiguousarray(members[:, picked]), self._engine.prior.drops, warped)
-
-    def seasonal(self, ages: Floats) -> Floats:
-        if not self._engine.tuning.season or not self._history.stats[READINGS]:
-            return np.zeros(len(ages))
-        _, sine, cosine, mean = self._findings()
-        phases = np.asarray(ages) * (2 * math.pi / YEAR)
-        # Within the first year, a wave can hardly be told from fade, so little of it is claimed.
-        claimed = min(1.0, (self.age - float(self._history.stats[FIRST_AGE])) / YEAR) ** 2
-        return claimed * (sine * np.sin(phases) + cosine * np.cos(phases) - mean)
+    def ends_without_signals(self, eol_health: float, last_age: float) -> Floats:
+        outlook = self.outlook()
+        return self._now.age + outlook.going_on(outlook.remaining(eol_health), eol_health)
 
     def flags(self) -> list[str]:
-        return ["unfamiliar"] if self._findings()[0] else []
+        return ["unfamiliar"] if self.outlook().unfamiliar else []
 
-    @property
-    def age(self) -> float:
-        return float(self._history.stats[NOW])
+    def outlook(self) -> Outlook:
+        if self._outlook is None:
+            particles, evidence = self._drawn(), self._against()[0]
+            self._outlook = Outlook(self._engine, self._history, evidence, particles, self._now)
+        return self._outlook
 
-    @property
-    def span(self) -> float:
-        return max(self.age, self._engine.prior.least_span)
+    def _remaining(self, threshold: float) -> Floats:
+        return self.outlook().remaining(threshold)
 
-    def look(self, threshold: float) -> Look:
-        *look, self._found = _LOOK_AHEAD.call(
-            self._history.stats, *self._filter.posterior(), float(threshold), self._engine
-        )
-        return Look(*look)
+    def _drawn(self) -> Singles:
+        if self._particles is None:
+            self._particles = np.empty((PARTICLE_ROWS, self._engine.particles), np.float32)
+            resample(self._particles, *self._against())
+        return self._particles
 
-    def _findings(self) -> Findings:
-        if self._found is None:
-            self.look(self._engine.threshold)
-        assert self._found is not None
-        return self._found
+    def _against(self) -> tuple[Evidence, Prior, Tuning]:
+        prior, tuning, record = self._engine[:3]
+        if self._evidence is None:
+            self._evidence = evidence_of(self._history, prior, tuning, record)
+        return self._evidence, prior, tuning
 
 
 class SignalTracker(FleetTracker):
@@ -142,22 +123,18 @@ class SignalTracker(FleetTracker):
         flags = ["unfamiliar"] if novelty > 0.5 else super().flags()
         return flags + ["signals_unused"] * bool(usable.min() < 0.5)
 
-    def ends_without_signals(self, eol_health: float, last_age: float) -> Floats:
-        return self.age + super().look(eol_health).remaining
-
-    def look(self, threshold: float) -> Look:
-        look, (features, usable, novelty) = super().look(threshold), self._signals()
-        remaining = look.remaining
+    def _remaining(self, threshold: float) -> Floats:
+        outlook, (features, usable, novelty) = self.outlook(), self._signals()
+        remaining, span = outlook.remaining(threshold), outlook.span
         if usable.any():
-            # As with the correction, only the time up to the profile's own threshold is stretched.
-            own = remaining_at(look.log_ruls, self.span, self._engine.widening)
-            moved = self._regression.moved(own, self.span, features, usable)
-            covered = np.minimum(1.0, (remaining + 1e-9) / (own + 1e-9))
-            remaining = np.sort(remaining + covered * (moved - own))
+            own = remaining_at(outlook.log_ruls, span, self._engine.widening)
+            remaining = stretched(
+                remaining, own, self._regression.moved(own, span, features, usable)
+            )
         if novelty:
-            any_kind = FleetTracker.at(self._untrained, self._history).look(threshold)
-            remaining = widened(remaining, any_kind.remaining, self.span, novelty)
-        return look._replace(remaining=remaining)
+            any_kind = FleetTracker.outlook_at(self._untrained, self._history, self._now)
+            remaining = widened(remaining, any_kind.remaining(threshold), span, novelty)
+        return remaining
 
     def _signals(self) -> Signals:
         if self._read is None:

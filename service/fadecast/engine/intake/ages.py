@@ -6,8 +6,7 @@ from datetime import UTC, datetime
 from typing import NamedTuple
 
 from fadecast.engine.intake.readings import SECONDS_A_DAY, Reading, Settings
-from fadecast.engine.running import Trend
-from fadecast.engine.screen import CONFIRMING
+from fadecast.engine.intake.running import CONFIRMING, Trend
 
 _YEAR_S = 365 * SECONDS_A_DAY
 FAR = 5000.0

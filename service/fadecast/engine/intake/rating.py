@@ -6,13 +6,13 @@ It also chooses between a capacity and a percentage that come together.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import takewhile
+from statistics import median
 from typing import NamedTuple
 
 from fadecast.engine.intake.readings import Reading
-from fadecast.engine.running import median
-from fadecast.engine.screen import CONFIRMING, LASTING
+from fadecast.engine.intake.running import CONFIRMING
 
-NEW_UNTIL = 2 * LASTING
+NEW_UNTIL = 10.0
 """Cycles or days. Up to this age a cell may still be in formation."""
 _EARLY_READINGS = 16
 _STEADY = 0.02  # the most that a settled capacity changes from one reading to the next
@@ -92,10 +92,6 @@ class Rating:
         self.early = ()
         return not self.paired_percent.recent or self._is_nameplate() == scale.by_percent
 
-    @property
-    def knows_percent(self) -> bool:
-        return self.last_percent is not None or bool(self.paired_percent.recent)
-
     def forget_early(self) -> None:
         if self.count >= _EARLY_READINGS:
             self.early = ()
@@ -113,7 +109,7 @@ class Rating:
             return Scale(None, False, run_in)
         ratings = [(each.capacity or 0.0) / ((each.percent or 100.0) / 100) for each in settled]
         if len(settled) < CONFIRMING or settled[0].percent is None:
-            # The screen starts from the first of them, and holds back what is far from it.
+            # The model of health starts from the first of them, and holds back what is far from it.
             first = ratings[0]
             close = [each for each in ratings if max(each, first) <= 1.1 * min(each, first)]
             sparse = len(ratings) == CONFIRMING and len(close) == 2

@@ -50,12 +50,12 @@ class PathTracker(Tracker):
     def shift(self, jump: float) -> None:
         self._stepped += jump
 
-    def paths(self, ages: Floats, eol_health: float) -> Floats:
+    def paths(self, ages: Floats) -> Floats:
         return self.project(np.asarray(ages, dtype=float)) + float(self._stepped)
 
     def ends(self, eol_health: float, last_age: float) -> Floats:
         ages = self.age + _AHEAD * (last_age - self.age)
-        return first_crossings(ages, self.paths(ages, eol_health), eol_health)
+        return first_crossings(ages, self.paths(ages), eol_health)
 
     def state(self) -> State:
         return {"progress": np.array([self.taken, self.age, self._stepped])}

@@ -141,7 +141,15 @@ def _ages_to_ask_at(member: Member, target: Target, cut: float) -> list[float]:
 def _answers(round: Round, candidate: Profile | None, unit: Unit) -> Iterator[Answer]:
     for member, target, ages in round.questions:
         profile, record = candidate or member.profile, member.record
-        settings = Settings(profile.name, unit, eol_percent=100 * member.eol_health)
+        _, kind, rated_life, rated_health = record.told
+        settings = Settings(
+            profile.name,
+            unit,
+            eol_percent=100 * member.eol_health,
+            kind=kind,
+            rated_life=rated_life,
+            rated_life_percent=100 * rated_health,
+        )
         readings = _readings(record.until(ages[-1]), profile.signals)
         battery, taken = Battery(profile, settings), 0
         for age in ages:

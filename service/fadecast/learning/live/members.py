@@ -13,7 +13,7 @@ import numpy as np
 
 from fadecast.engine.battery import Point
 from fadecast.engine.life import running_median
-from fadecast.engine.method import Cell
+from fadecast.engine.method import Cell, Told
 from fadecast.engine.profile import Profile
 from fadecast.messages import MAX_SIGNALS
 
@@ -45,7 +45,7 @@ class Member:
     record: Cell
     """Every reading, as a forecast meets them."""
     cell: Cell
-    """The readings that passed the screen."""
+    """The readings that were not set aside."""
     profile: Profile
     """The one in use."""
     eol_health: float
@@ -60,6 +60,7 @@ class Member:
         profile: Profile,
         eol_health: float,
         known_until: float = 0.0,
+        told: Told = Told(),  # noqa: B008  It is immutable.
     ) -> "Member":
         """From `Battery.history`. A very long one is thinned evenly."""
         points = sorted({point.age: point for point in points}.values(), key=lambda p: p.age)
@@ -71,6 +72,7 @@ class Member:
             np.array([point.age for point in points], float),
             np.array([point.health for point in points], float),
             signals={n: np.array([each.get(n, np.nan) for each in signals]) for n, _ in names},
+            told=told,
         )
         passed = np.flatnonzero([not point.outlier for point in points])
         return cls(record, record.pick(passed), profile, eol_health, known_until)

@@ -4,36 +4,26 @@ The filter's forecast is left out: a forest that leans on it repeats its errors.
 """
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
-from fadecast.engine.compiling.jit import internal
-from fadecast.engine.fleet.correct.scale import log_rul_of
+from fadecast.engine.arrays import Floats
 from fadecast.engine.fleet.filter.evidence import Evidence
-from fadecast.engine.fleet.filter.history import (
-    AGE,
-    FIRST_AGE,
-    HEALTH,
-    LOG_NOISE,
-    LONGEST_GAP,
-    NOISE,
-    READINGS,
-    RECENT_LOG_NOISE,
-    WINDOWS,
-)
-from fadecast.engine.fleet.refine.ensemble import COMPONENT_LIFE, REAL, SCALE, SHARE, SURPRISE
-from fadecast.engine.method import Floats
+from fadecast.engine.fleet.filter.history import AGE, HEALTH, History
+from fadecast.engine.fleet.filter.particles import COMPONENT, WEIGHT
+from fadecast.engine.fleet.model.prior import LIFE_SD, LOG_LIFE, OBSERVED, Prior
+from fadecast.engine.fleet.model.scale import log_ruls_of
+from fadecast.engine.fleet.refine.ensemble import Ensemble
+from fadecast.engine.fleet.refine.lm import FIT_GAIN, FIT_LIFE, MISFIT
 
-_SHARES_OF_AGE = (0.0, 0.05, 0.12, 0.25, 0.5, 0.75, 0.9, 1.0)
+_SHARES_OF_AGE = np.array([0.0, 0.05, 0.12, 0.25, 0.5, 0.75, 0.9, 1.0])
+_LEAST_FALL = 1e-3
+_WITHIN_REACH = 5.0  # standard deviations from a real cell's life
 
 # A stored forest refers to features by these numbers, so they must never change.
 GAP, UNSEEN, DENSITY = 0, 1, 2  # how complete the record is
-MEAN_SURPRISE, HEADROOM, LOG_GAIN, LOG_LIFE_OVER_AGE, LOG_AGE, FIRST_HEALTH = range(3, 9)
-USUAL_NOISE, RECENT_NOISE, MEAN_NOISE, FALL_FROM_PEAK, BEND = range(9, 14)
-LINE_RULS = 14  # two: straight lines through the last quarter and the last half of the age
-TOTAL_CHANGE = 16
-CHANGES, SLOPES = 17, 24  # seven each: between neighbouring shares of the age
-REAL_SHARE = 31
+MEAN_SURPRISE, HEADROOM, REAL_SHARE = 3, 4, 31
 FEATURES = 32
 
 COMPLETENESS = [GAP, UNSEEN, DENSITY]
@@ -43,46 +33,37 @@ LEAST_RANGES = np.zeros(FEATURES)
 LEAST_RANGES[COMPLETENESS] = 0.15, 0.03, 3.0
 
 
-@internal
+def fit_of(ensemble: Ensemble, prior: Prior, floor: float) -> list[float]:
+    """Means of the misfit, the log gain, the components' log life, and of following a real cell."""
+    particles, fits, gain_carry = ensemble
+    traits = prior.traits.take(particles[COMPONENT].astype(np.intp), 1)
+    stretch = np.abs(fits[FIT_LIFE] - traits[LOG_LIFE]) / traits[LIFE_SD]
+    real = traits[OBSERVED] * np.maximum(np.minimum(_WITHIN_REACH - stretch, 1.0), 0.0)
+    each = np.log1p(fits[MISFIT] / floor), np.log1p(fits[FIT_GAIN]), traits[LOG_LIFE], real
+    surprise, gain, life, real = (each @ particles[WEIGHT] / particles[WEIGHT].sum()).tolist()
+    return [surprise, gain_carry * gain, life, real]
+
+
 def features_of(
-    stats: Floats, evidence: Evidence, members: Floats, threshold: float, usual_life: float
+    history: History, evidence: Evidence, fit: list[float], threshold: float, usual_life: float
 ) -> Floats:
-    found, span = np.zeros(FEATURES), evidence.span
-    health, peak = np.empty(len(_SHARES_OF_AGE)), -np.inf
-    for index, share in enumerate(_SHARES_OF_AGE):
-        health[index] = _health_at(evidence.windows, share * evidence.windows[AGE, -1])
-        peak = max(peak, health[index])
-    found[DENSITY] = math.log(stats[READINGS] / span)
-    found[GAP] = stats[LONGEST_GAP] / usual_life
-    found[UNSEEN] = stats[FIRST_AGE] / usual_life
-    found[HEADROOM] = headroom = health[-1] - threshold
-    for member in range(members.shape[1]):
-        share = members[SHARE, member]
-        found[REAL_SHARE] += share * members[REAL, member]
-        found[MEAN_SURPRISE] += share * members[SURPRISE, member]
-        found[LOG_GAIN] += share * math.log(members[SCALE, member])
-        found[LOG_LIFE_OVER_AGE] += share * (members[COMPONENT_LIFE, member] - math.log(span))
-    found[LOG_AGE], found[FIRST_HEALTH] = math.log(span), health[0]
-    found[USUAL_NOISE], found[RECENT_NOISE] = stats[LOG_NOISE], stats[RECENT_LOG_NOISE]
-    found[MEAN_NOISE] = math.log(stats[NOISE] + 1e-6)
-    found[FALL_FROM_PEAK] = peak - health[-1]
-    found[BEND] = health[-1] - 2 * health[-3] + health[-4]
-    for index in range(2):
-        fall = (health[-3 - index] - health[-1]) / (1 - _SHARES_OF_AGE[-3 - index])
-        found[LINE_RULS + index] = log_rul_of(headroom, max(fall, 1e-3))
-    found[TOTAL_CHANGE] = health[-1] - health[0]
-    for index in range(health.size - 1):
-        found[CHANGES + index] = health[index + 1] - health[index]
-        found[SLOPES + index] = found[CHANGES + index] / span
-    return found
-
-
-@internal
-def _health_at(windows: Floats, age: float) -> float:
-    after = 1
-    while after < WINDOWS - 1 and windows[AGE, after] < age:
-        after += 1
-    gap = windows[AGE, after] - windows[AGE, after - 1]
-    along = min(max((age - windows[AGE, after - 1]) / gap, 0.0), 1.0) if gap > 0 else 0.0
-    health: float = (1 - along) * windows[HEALTH, after - 1] + along * windows[HEALTH, after]
-    return health
+    windows, span, (surprise, log_gain, log_life, real) = evidence.windows, evidence.span, fit
+    ages = windows[:, AGE]
+    health = np.interp(_SHARES_OF_AGE * ages[-1], ages, windows[:, HEALTH]).tolist()
+    first, *_, half, quarter, _, last = health
+    changes, headroom = [after - before for before, after in pairwise(health)], last - threshold
+    falls = np.maximum([4 * (quarter - last), 2 * (half - last)], _LEAST_FALL)
+    return np.array(
+        [
+            *(history.longest_gap / usual_life, history.first_age / usual_life),
+            math.log(history.readings / span),
+            *(surprise, headroom, log_gain, log_life - math.log(span), math.log(span), first),
+            *(history.log_noise, history.recent_log_noise, math.log(history.noise + 1e-6)),
+            *(max(health) - last, last - 2 * quarter + half),
+            *log_ruls_of(max(headroom, 0.0) / falls, 1.0).tolist(),  # of two straight lines
+            last - first,
+            *changes,
+            *(change / span for change in changes),
+            real,
+        ]
+    )

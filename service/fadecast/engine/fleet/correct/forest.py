@@ -6,15 +6,24 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
-from fadecast.engine.compiling.jit import internal
-from fadecast.engine.fleet.correct.features import COMPLETENESS, FEATURES, GAP, LEAST_RANGES, UNSEEN
-from fadecast.engine.fleet.correct.scale import STEPS
+from fadecast.engine.arrays import Floats, Indices, Singles
+from fadecast.engine.compiling.jit import compiled
+from fadecast.engine.fleet.correct.features import (
+    COMPLETENESS,
+    FEATURES,
+    GAP,
+    HEADROOM,
+    LEAST_RANGES,
+    UNSEEN,
+)
 from fadecast.engine.fleet.model.packing import packed, unpacked
-from fadecast.engine.fleet.model.single import Indices, Singles
-from fadecast.engine.method import Floats
+from fadecast.engine.fleet.model.scale import STEPS, quantiles_of
 
 _TREES = 48
 _LEAF = -1
+_BLUR = 0.03
+_STRANGENESS_TOLERATED = 0.3
+_LAST_HEADROOM = 0.002  # the correction fades out over this much health above its threshold
 _PerFeature = Annotated[
     list[Annotated[float, Field(strict=True, allow_inf_nan=False)]],
     Field(min_length=FEATURES, max_length=FEATURES),
@@ -35,16 +44,15 @@ class Forest(NamedTuple):
     answers: NDArray[np.uint8]
     """Log RULs."""
 
-
-NO_FOREST = Forest(
-    0.0,
-    np.zeros(0),
-    np.zeros(0),
-    np.zeros(0, np.int32),
-    np.zeros((0, 2), np.int32),
-    np.zeros(0, np.float32),
-    np.zeros(0, np.uint8),
-)
+    def corrected(self, log_ruls: Floats, features: Floats) -> Floats:
+        """Moves toward the forest's answer, as far as the forest has seen such a history."""
+        scaled, histogram = (features - self.lowest) / self.ranges, np.zeros(STEPS)
+        _consult(self.roots, self.nodes, self.limits, self.answers, scaled, histogram)
+        outside = np.maximum(np.abs(scaled - 0.5) - 0.5, 0.0)
+        trust = self.trust / (1 + outside @ outside / _STRANGENESS_TOLERATED**2)
+        trust *= min(1.0, max(0.0, features[HEADROOM] / _LAST_HEADROOM))
+        corrected: Floats = log_ruls + trust * (quantiles_of(histogram, _BLUR) - log_ruls)
+        return corrected
 
 
 class StoredForest(BaseModel):
@@ -128,22 +136,21 @@ def grow_forest(features: Floats, log_ruls: Floats, trust: float) -> StoredFores
     )
 
 
-@internal
-def consult(forest: Forest, features: Floats) -> tuple[Floats, float]:
-    """The forest's histogram of remaining life, and how far outside its experience this is."""
-    scaled, strangeness = np.empty(FEATURES), 0.0
-    for index in range(FEATURES):
-        scaled[index] = (features[index] - forest.lowest[index]) / forest.ranges[index]
-        strangeness += max(0.0, -scaled[index], scaled[index] - 1) ** 2
-    histogram = np.zeros(STEPS)
-    for node in forest.roots:
-        while forest.nodes[node, 0] >= 0:
-            left = scaled[forest.nodes[node, 0]] <= forest.limits[node]
-            node = node + 1 if left else forest.nodes[node, 1]
-        count, first = -forest.nodes[node, 0], forest.nodes[node, 1]
+@compiled
+def _consult(
+    roots: Indices,
+    nodes: Indices,
+    limits: Singles,
+    answers: NDArray[np.uint8],
+    scaled: Floats,
+    histogram: Floats,
+) -> None:
+    for node in roots:
+        while nodes[node, 0] >= 0:
+            node = node + 1 if scaled[nodes[node, 0]] <= limits[node] else nodes[node, 1]
+        count, first = -nodes[node, 0], nodes[node, 1]
         for answer in range(first, first + count):
-            histogram[forest.answers[answer]] += 1 / count
-    return histogram, strangeness
+            histogram[answers[answer]] += 1 / count
 
 
 def _ranges(lowest: Floats, highest: Floats) -> Floats:

@@ -7,118 +7,80 @@ given the whole history, over the density that it was drawn with.
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fadecast.engine.compiling.jit import Direct, compiled, internal
-from fadecast.engine.fleet.filter.evidence import Evidence, evidence_of
-from fadecast.engine.fleet.filter.grid import grid_posterior, life_grid
-from fadecast.engine.fleet.filter.history import RESAMPLE_DUE, RESAMPLED_AGE, History, add_reading
+from fadecast.engine.arrays import Singles
+from fadecast.engine.compiling.jit import compiled
+from fadecast.engine.fleet.filter.evidence import ROOTS, WINDOWS, Evidence
 from fadecast.engine.fleet.filter.posterior import log_posterior
-from fadecast.engine.fleet.filter.residuals import curves_of
-from fadecast.engine.fleet.model.prior import TRAITS, Prior
-from fadecast.engine.fleet.model.single import Indices, Singles, single
+from fadecast.engine.fleet.model.network import ROWS_PER_ROOT, table_row
+from fadecast.engine.fleet.model.prior import LIVES_OVER_AGE, Prior
 from fadecast.engine.fleet.model.tuning import Tuning
 
-# The rows of the particles.
-COMPONENT, LIFE, WIDTH, LOG_PROPOSAL, WEIGHT = range(5)
+COMPONENT, LIFE, WIDTH, LOG_PROPOSAL, WEIGHT = range(5)  # the rows of the particles
 PARTICLE_ROWS = 5
 
 _TEMPER = 0.75  # drawing from a flatter density keeps particles in the tails
-_MOST_GROWTH = 1.12  # of the age; the grid that the particles came from no longer suits it then
-_LEAST_ESS = 0.4  # as a share of the particles
+_LEAST_LOG = -40.0  # any less would only slow the processor down
 
 
-class ParticleFilter:
-    """One battery's history, and the particles that stand for its posterior."""
-
-    def __init__(self, history: History, particles: Singles, prior: Prior, tuning: Tuning) -> None:
-        self.history, self.stored_particles = history, particles
-        self._model = prior, tuning
-        self._evidence: Evidence | None = None
-
-    def step(self, age: float, health: float, sd: float) -> None:
-        """Observe, weigh, and resample if the effective sample size is too low."""
-        stats, span = self.history.stats, max(age, self._model[0].least_span)
-        particles = self.particles() if span < _MOST_GROWTH * stats[RESAMPLED_AGE] else None
-        add_reading(*self.history, age, health, sd)
-        self._evidence = None
-        ess = 0.0 if particles is None else _WEIGH.call(particles, self.evidence(), *self._model)
-        if ess <= _LEAST_ESS * self.stored_particles.shape[1]:
-            stats[RESAMPLED_AGE], stats[RESAMPLE_DUE] = span, True
-
-    def particles(self) -> Singles:
-        """Resampling waits until this is called, since the next reading may ask for another."""
-        if self.history.stats[RESAMPLE_DUE]:
-            _RESAMPLE.call(self.stored_particles, self.evidence(), *self._model)
-            self.history.stats[RESAMPLE_DUE] = False
-        return self.stored_particles
-
-    def evidence(self) -> Evidence:
-        if self._evidence is None:
-            self._evidence = _EVIDENCE_OF.call(*self.history, *self._model)
-        return self._evidence
-
-    def posterior(self) -> tuple[Singles, Evidence]:
-        """What a forecast needs. The evidence is then let go, to keep an idle battery small."""
-        found, self._evidence = (self.particles(), self.evidence()), None
-        return found
-
-
-@internal
-def traits_of(particles: Singles, prior: Prior) -> tuple[Indices, Singles]:
-    components = particles[COMPONENT].astype(np.int32)
-    traits = np.empty((TRAITS, components.size), np.float32)
-    for trait in range(TRAITS):
-        for particle in range(components.size):
-            traits[trait, particle] = prior.traits[trait, np.uint32(components[particle])]
-    return components, traits
-
-
-@compiled
 def weigh(particles: Singles, evidence: Evidence, prior: Prior, tuning: Tuning) -> float:
-    """Sets the weights, and returns the effective sample size (ESS)."""
-    components, traits = traits_of(particles, prior)
-    curves, _ = curves_of(prior.drops, components, particles[LIFE], evidence)
-    logs = log_posterior(curves, particles[LIFE], traits, evidence, tuning)
-    best = single(-np.inf)
-    for particle in range(logs.size):
-        logs[particle] -= particles[LOG_PROPOSAL, particle]
-        best = max(best, logs[particle])
-    total, squares = 0.0, 0.0
-    for particle in range(logs.size):
-        weight = particles[WEIGHT, particle] = math.exp(logs[particle] - best)
-        total += weight
-        squares += weight * weight
-    return total * total / squares
+    """Sets the weights, and returns the effective sample size."""
+    components, lives = particles[COMPONENT].astype(np.intp), particles[LIFE]
+    curves = _curves(prior, components, 1, lives, evidence)
+    logs = log_posterior(curves, lives, prior.traits.take(components, 1), evidence, tuning)
+    logs -= particles[LOG_PROPOSAL]
+    weights = particles[WEIGHT] = np.exp(logs - logs.max())
+    return float(weights.sum() ** 2 / (weights @ weights))
 
 
-@compiled
 def resample(particles: Singles, evidence: Evidence, prior: Prior, tuning: Tuning) -> None:
-    """Resamples systematically from a grid over all components and lives.
+    """Resamples systematically from a grid over all components, at lives that suit this age.
 
     Resampling the particles themselves would lose for good a component that only fits later on.
     """
-    lives, widths = life_grid(evidence.span, prior.fleet_lives)
-    logs = grid_posterior(lives, evidence, prior, tuning)
-    best, mass, total = single(-np.inf), np.zeros(logs.shape), 0.0
-    for log in logs.flat:
-        best = max(best, log)
-    for index in range(lives.size):
-        for each in range(logs.shape[1]):
-            logs[index, each] -= best
-            if logs[index, each] > -16:
-                mass[index, each] = widths[index] * math.exp(single(_TEMPER) * logs[index, each])
-                total += mass[index, each]
-    count = particles.shape[1]
-    drawn, passed = 0, 0.0
-    for index in range(lives.size):
-        for each in range(logs.shape[1]):
-            passed += mass[index, each]
-            while drawn < count and passed * count > (drawn + 0.5) * total:
-                particles[COMPONENT, drawn], particles[LIFE, drawn] = each, lives[index]
-                particles[WIDTH, drawn] = widths[index]
-                particles[LOG_PROPOSAL, drawn] = _TEMPER * logs[index, each]
-                particles[WEIGHT, drawn] = math.exp((1 - _TEMPER) * logs[index, each])
-                drawn += 1
+    own, count = math.log(evidence.span) + LIVES_OVER_AGE, prior.drops.shape[1]
+    lives = np.sort(np.concatenate([own, np.maximum(prior.fleet_lives, own[0])]), kind="stable")
+    edges = np.concatenate([lives[:1], lives, lives[-1:]])
+    widths, lives = (edges[2:] - edges[:-2]) / 2, lives.astype(np.float32)
+    curves = _curves(prior, np.zeros(lives.size, np.intp), count, lives, evidence)
+    logs = log_posterior(curves, lives.repeat(count), prior.grid_traits, evidence, tuning)
+    proposal = _TEMPER * np.maximum(logs - logs.max(), _LEAST_LOG)
+    passed = (np.exp(proposal).reshape(-1, count) * widths[:, None]).cumsum()
+    drawn = passed.searchsorted(
+        np.arange(0.5, particles.shape[1]) * passed[-1] / particles.shape[1]
+    )
+    life, particles[COMPONENT] = np.divmod(drawn, count)
+    particles[LIFE], particles[WIDTH] = lives[life], widths[life]
+    particles[LOG_PROPOSAL] = proposal[drawn]
+    particles[WEIGHT] = np.exp(particles[LOG_PROPOSAL] * (1 / _TEMPER - 1))
 
 
-_EVIDENCE_OF, _WEIGH, _RESAMPLE = Direct(evidence_of), Direct(weigh), Direct(resample)
+def _curves(
+    prior: Prior, firsts: NDArray[np.intp], count: int, log_lives: Singles, evidence: Evidence
+) -> Singles:
+    """At each life, the change in health of `count` components from its first, by window."""
+    curves = np.empty((WINDOWS, count * log_lives.size), np.float32)
+    _fill(prior.drops, firsts, count, log_lives, evidence.whitener, evidence.span, curves)
+    return curves
+
+
+@compiled
+def _fill(
+    drops: Singles,
+    firsts: NDArray[np.intp],
+    count: int,
+    log_lives: Singles,
+    whitener: Singles,
+    span: float,
+    curves: Singles,
+) -> None:
+    for life in range(log_lives.size):
+        now = ROWS_PER_ROOT * math.sqrt(span * math.exp(-log_lives[life]))
+        for window in range(WINDOWS):
+            row, beyond = table_row(now * whitener[ROOTS, window])
+            for each in range(count):
+                # Unsigned indices need no check for a count from the end, so the loop vectorises.
+                at, into = np.uintp(firsts[life] + each), np.uintp(life * count + each)
+                below = drops[row, at]
+                curves[window, into] = below + beyond * (drops[row + 1, at] - below)

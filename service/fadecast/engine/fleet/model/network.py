@@ -8,8 +8,8 @@ from functools import cache
 
 import numpy as np
 
-from fadecast.engine.fleet.model.single import Singles
-from fadecast.engine.method import Floats
+from fadecast.engine.arrays import Floats, Singles, single
+from fadecast.engine.compiling.jit import inner
 
 _CENTRES = np.concatenate(
     [
@@ -50,3 +50,10 @@ def tabulate(weights: Floats) -> tuple[Floats, Singles]:
     """Each network's health when new, and its change since then, shaped (row, network)."""
     health = hidden_layer(TABLE_SHARES) @ weights.T
     return health[0], np.ascontiguousarray(health - health[0], np.float32)
+
+
+@inner
+def table_row(place: float) -> tuple[int, float]:
+    """The row of the table below a place, and how far it is from there to the next."""
+    row = int(place) if place < ROWS - 2 else ROWS - 2
+    return row, single(place - row)

@@ -1,22 +1,26 @@
 """The prior: a mixture with one component for each curve that a battery might follow."""
 
+import math
 from collections.abc import Sequence
 from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
+from fadecast.engine.arrays import Floats, Singles
 from fadecast.engine.fleet.model.network import WEIGHTS, tabulate
-from fadecast.engine.fleet.model.single import Singles
 from fadecast.engine.fleet.model.tuning import Finite, Size, Width
-from fadecast.engine.method import Floats
 
 # The rows of `Prior.traits`.
 LOG_SHARE, LOG_LIFE, LIFE_SD, START, START_SD, GAIN_SD, TYPICAL_NOISE, NOISE_SD, OBSERVED = range(9)
 SEEN, UNSEEN_SD, MATURITY = 9, 10, 11
 TRAITS = 12
 
+LIVES_OVER_AGE = 0.45 * np.sinh(np.linspace(-1.25, 2.75, 28))
+"""The grid's log lives that follow the age. They are closest just past it."""
 _FLEET_LIVES = 20
+_LEAST_FADE = 0.02
+_RATED_SD = 0.6  # of the log of a true life over its rated one
 
 
 class Component(BaseModel):
@@ -48,12 +52,28 @@ class Prior(NamedTuple):
     ceilings: Singles
     """The highest that each curve gets from each row on, shaped (component, row)."""
     traits: Singles
+    grid_traits: Singles
+    """The same, once for each life of the grid."""
     fleet_lives: Floats
     """Log lives that cover the fleet, for the grid."""
     start: float
     usual_life: float
     least_span: float
     """An age to measure by while the battery is brand new."""
+
+
+def given_life(
+    components: Sequence[Component], life: float, health: float, threshold: float
+) -> list[Component]:
+    """The formulas' lives, given a maker's life to this health. Real cells' curves stay as seen."""
+    rated = math.log(life * max(1 - threshold, _LEAST_FADE) / max(1 - health, _LEAST_FADE))
+
+    def moved(each: Component) -> Component:
+        weight = each.life_sd**2 / (each.life_sd**2 + _RATED_SD**2)
+        log_life = each.log_life + weight * (rated - each.log_life)
+        return each.model_copy(update={"log_life": log_life, "life_sd": _RATED_SD * weight**0.5})
+
+    return [each if each.observed else moved(each) for each in components]
 
 
 def prior_from(components: Sequence[Component]) -> Prior:
@@ -83,6 +103,7 @@ def prior_from(components: Sequence[Component]) -> Prior:
         drops,
         ceilings,
         traits,
+        np.tile(traits, LIVES_OVER_AGE.size + _FLEET_LIVES),
         _covering_lives(traits[LOG_LIFE], traits[LIFE_SD], shares),
         float(np.median(starts)),
         usual_life,

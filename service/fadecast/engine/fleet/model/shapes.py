@@ -31,11 +31,7 @@ class Shape(NamedTuple):
 def laboratory_shapes() -> list[Shape]:
     """Cells that are cycled hard: most of them end in a knee."""
     shapes = _powers(_LAB_POWERS, _LAB_KNEES, _LAB_SHARPNESS) + _run_ins(_LAB_RUN_IN)
-    gained = 1 - np.exp(-FIT_SHARES / 0.08)  # some cells gain a little capacity first
-    for rise, power in product((0.05, 0.2), (2.5, 5.0)):
-        fade = (1 + rise) * (0.3 * FIT_SHARES + 0.7 * _knee(power)) - rise * gained
-        shapes.append(Shape(weights_for(fade), _LAB_RISE))
-    return shapes
+    return shapes + _rises(_LAB_RISE)
 
 
 @cache
@@ -45,9 +41,32 @@ def service_shapes() -> list[Shape]:
 
 
 @cache
-def used_shapes() -> list[Shape]:
-    """Packs that were first seen well into their life, when the early loss was behind them."""
-    return _powers({0.75: 0.3, 1.0: 1.0}, _SERVICE_KNEES, {2.5: 1.0})
+def knee_shapes() -> list[Shape]:
+    """For `generic`, whose shapes are all as likely as each other."""
+    knees = _powers(
+        *(dict.fromkeys(each, 1.0) for each in ((0.5, 1.0), (0.3, 0.6, 0.9), (2.5, 6.0)))
+    )
+    return knees + _rises(1.0)
+
+
+@cache
+def smooth_shapes() -> list[Shape]:
+    """Fade that is steady or slows, or that turns four times as fast and then stays so."""
+    shapes = _powers(dict.fromkeys((0.3, 0.5, 0.75, 1.0), 1.0), {0.0: 1.0}, {})
+    shapes += _run_ins(0.7, (0.008, 0.03, 0.12))
+    for turn in 0.2, 0.45, 0.7:
+        fade = (FIT_SHARES + 3 * np.maximum(FIT_SHARES - turn, 0)) / (4 - 3 * turn)
+        shapes.append(Shape(weights_for(fade), 0.25))
+    return shapes
+
+
+def _rises(share: float) -> list[Shape]:
+    """Some cells gain a little capacity first."""
+    gained = 1 - np.exp(-FIT_SHARES / 0.08)
+    return [
+        Shape(weights_for((1 + rise) * (0.3 * FIT_SHARES + 0.7 * _knee(p)) - rise * gained), share)
+        for rise, p in product((0.05, 0.2), (2.5, 5.0))
+    ]
 
 
 def _powers(powers: _Shares, knees: _Shares, sharpness: _Shares) -> list[Shape]:
@@ -60,11 +79,11 @@ def _powers(powers: _Shares, knees: _Shares, sharpness: _Shares) -> list[Shape]:
     return shapes
 
 
-def _run_ins(share: float) -> list[Shape]:
+def _run_ins(share: float, spans: tuple[float, ...] = (0.03, 0.12)) -> list[Shape]:
     """A quick early loss, and then a straight line."""
     return [
         Shape(weights_for(loss * -np.expm1(-FIT_SHARES / span) + (1 - loss) * FIT_SHARES), share)
-        for loss, span in product((0.15, 0.35), (0.03, 0.12))
+        for loss, span in product((0.15, 0.35), spans)
     ]
 
 

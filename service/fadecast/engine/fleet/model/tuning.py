@@ -2,7 +2,7 @@
 
 from typing import Annotated, NamedTuple
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 Finite = Annotated[float, Field(strict=True, ge=-1e3, le=1e3)]
 Size = Annotated[float, Field(strict=True, ge=0, le=1e3)]
@@ -53,7 +53,17 @@ class Tuning(NamedTuple):
     """The noise to expect until a battery has shown its own."""
     quiet_noise: Width = 1e-6
     """A record with less noise than this is from a test rig, so has less season and swing."""
-    level_doubt: Size = 0.0
-    """How far doubt about the present health widens the forecast."""
-    wobble_returns: Size = 0.0
-    """The share of the wobble that is passing rather than lasting."""
+    most_youth: Width = 3.0
+    """In log life over age. `maturity` counts no more against a battery that is younger still."""
+    open_end: Size = 0.0
+    """How much further the late half reaches, with no rated life and most of the life unseen."""
+
+
+def _without_retired(stored: object) -> object:
+    """Older profiles hold two settings whose job the model of health now does."""
+    if not isinstance(stored, dict):
+        return stored
+    return {k: v for k, v in stored.items() if k not in ("level_doubt", "wobble_returns")}
+
+
+StoredTuning = Annotated[Tuning, BeforeValidator(_without_retired)]

@@ -1,4 +1,4 @@
-"""Levenberg-Marquardt on every particle's network at once, each held toward its own component.
+"""Levenberg-Marquardt on each particle's network, held toward its own component.
 
 Three weights move: the life (the scale of the input weights), the gain (the scale of the output
 weights) and the output bias. Left free, the rest would forget the knee, because part of a life
@@ -9,151 +9,114 @@ import math
 
 import numpy as np
 
-from fadecast.engine.compiling.jit import inline, internal
-from fadecast.engine.fleet.filter.evidence import Evidence
-from fadecast.engine.fleet.filter.history import WINDOWS
-from fadecast.engine.fleet.filter.misfit import ESTIMATES
-from fadecast.engine.fleet.filter.particles import LIFE, WIDTH
-from fadecast.engine.fleet.filter.posterior import LEAST_GAIN, student_cost
-from fadecast.engine.fleet.filter.residuals import (
-    curves_of,
-    dot_rows,
-    residuals_of,
-    weigh_rows,
-    whiten,
+from fadecast.engine.arrays import Floats, Singles, single
+from fadecast.engine.compiling.jit import compiled
+from fadecast.engine.fleet.filter.evidence import (
+    ROOTS,
+    WHITE_HEALTH,
+    WHITE_ONES,
+    WINDOWS,
+    Evidence,
 )
+from fadecast.engine.fleet.filter.particles import COMPONENT, LIFE, WIDTH
+from fadecast.engine.fleet.filter.posterior import LEAST_GAIN
+from fadecast.engine.fleet.model.network import ROWS_PER_ROOT, table_row
 from fadecast.engine.fleet.model.prior import GAIN_SD, LIFE_SD, LOG_LIFE, START, START_SD, Prior
-from fadecast.engine.fleet.model.single import Indices, Singles, quick_log, single
-from fadecast.engine.fleet.model.tuning import Tuning
 
-# The rows of a fit: the three weights, then what they give.
-FIT_LIFE, FIT_GAIN, FIT_BIAS, COST, MISFIT, FIRST_ESTIMATE = range(6)
-_GRADIENT = FIRST_ESTIMATE + ESTIMATES  # three rows
-_CURVATURE = _GRADIENT + 3  # the six of a symmetric matrix
-_FIT_ROWS = _CURVATURE + 6
+FIT_LIFE, FIT_GAIN, MISFIT = range(3)  # the rows of a fit
+_FIRST_DAMPING, _EASING, _BRAKING, _LEAST_BRAKE = 0.03, 0.3, 10.0, 0.1
+_LONGEST_STEP = 0.5  # in log life
+_LEAST_REACH = 1e-3
 
 
-@inline
 def refine(
+    particles: Singles, evidence: Evidence, prior: Prior, reach: float, rounds: int
+) -> Floats:
+    """The best fit found for each particle."""
+    fits, work = np.empty((3, particles.shape[1])), np.empty((2, WINDOWS), np.float32)
+    numbers = *evidence[2:6], reach
+    _refine(particles, prior.drops, prior.traits, evidence.whitener, numbers, rounds, work, fits)
+    return fits
+
+
+@compiled
+def _refine(
     particles: Singles,
-    components: Indices,
+    drops: Singles,
     traits: Singles,
-    evidence: Evidence,
-    prior: Prior,
-    tuning: Tuning,
+    whitener: Singles,
+    numbers: tuple[float, ...],
     rounds: int,
-) -> Singles:
-    """The best fit found for each particle, shaped (row of a fit, particle)."""
-    count = components.size
-    best = np.zeros((_FIT_ROWS, count), np.float32)
-    trial = np.zeros((_FIT_ROWS, count), np.float32)
-    damping = np.full(count, 0.03, np.float32)
-    for particle in range(count):
-        trial[FIT_LIFE, particle], best[COST, particle] = particles[LIFE, particle], np.inf
-    for _ in range(rounds + 1):
-        _measure(trial, components, traits, evidence, prior)
-        _penalise(trial, particles, traits, evidence, tuning)
-        for particle in range(count):
-            if trial[COST, particle] < best[COST, particle]:
-                damping[particle] *= single(0.3)
-                for row in range(_FIT_ROWS):
-                    best[row, particle] = trial[row, particle]
+    work: Singles,
+    fits: Floats,
+) -> None:
+    span, level, floor, effective, reach = numbers
+    for particle in range(particles.shape[1]):
+        each, drawn = int(particles[COMPONENT, particle]), float(particles[LIFE, particle])
+        # Without this tie to its own life, every particle of a component would end on one point.
+        tie = 1 / (reach * particles[WIDTH, particle] + _LEAST_REACH) ** 2
+        life, gain, bias, least, damping = drawn, 0.0, 0.0, math.inf, _FIRST_DAMPING
+        best = (life, gain, bias, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0)
+        for _ in range(rounds + 1):
+            now = ROWS_PER_ROOT * math.sqrt(span * math.exp(-life))
+            for window in range(WINDOWS):
+                place = now * whitener[ROOTS, window]
+                row, beyond = table_row(place)
+                rise = drops[row + 1, each] - drops[row, each]
+                work[0, window] = drops[row, each] + beyond * rise
+                work[1, window] = -0.5 * place * rise * (1 + gain)
+
+            # Sums of products of the residual r and its slopes by life l, gain g and bias b.
+            rr = rl = rg = rb = ll = gg = bb = lg = lb = gb = single(0)
+            scale, start = single(1 + gain), single(traits[START, each] + bias - level)
+            for part in range(WINDOWS):
+                by_gain = by_life = single(0)
+                for window in range(WINDOWS):
+                    by_gain += whitener[window, part] * work[0, window]
+                    by_life += whitener[window, part] * work[1, window]
+                one = whitener[WHITE_ONES, part]
+                r = whitener[WHITE_HEALTH, part] - scale * by_gain - start * one
+                rr, rl, rg, rb = rr + r * r, rl + r * by_life, rg + r * by_gain, rb + r * one
+                ll, gg, bb = ll + by_life * by_life, gg + by_gain * by_gain, bb + one * one
+                lg, lb, gb = lg + by_life * by_gain, lb + by_life * one, gb + by_gain * one
+
+            # Student's t on the misfit and on each weight, and the tie.
+            away, moved = life - traits[LOG_LIFE, each], life - drawn
+            life_room = 4 * traits[LIFE_SD, each] ** 2 + away * away
+            gain_room = 4 * traits[GAIN_SD, each] ** 2 + gain * gain
+            bias_room = 4 * traits[START_SD, each] ** 2 + bias * bias
+            cost = effective * math.log(floor + rr) + tie * moved * moved
+            cost += 5 * math.log(life_room * gain_room * bias_room)
+            if cost < least:
+                least, damping, sure = cost, damping * _EASING, effective / (floor + rr)
+                fits[FIT_LIFE, particle], fits[FIT_GAIN, particle] = life, gain
+                fits[MISFIT, particle] = rr
+                best = (
+                    life,
+                    gain,
+                    bias,
+                    sure * rl - 5 * away / life_room - tie * moved,
+                    sure * rg - 5 * gain / gain_room,
+                    sure * rb - 5 * bias / bias_room,
+                    sure * ll + 5 / life_room + tie,
+                    sure * gg + 5 / gain_room,
+                    sure * bb + 5 / bias_room,
+                    sure * lg,
+                    sure * lb,
+                    sure * gb,
+                )
             else:
-                damping[particle] = max(single(10) * damping[particle], single(0.1))
-        _step(best, damping, trial)
-    return best
+                damping = max(_BRAKING * damping, _LEAST_BRAKE)
 
-
-@internal
-def _measure(
-    fit: Singles, components: Indices, traits: Singles, evidence: Evidence, prior: Prior
-) -> None:
-    """Fills in the squared misfit and the normal equations of the least-squares part."""
-    count = components.size
-    curves, slopes = curves_of(prior.drops, components, fit[FIT_LIFE], evidence)
-    scales, starts = np.empty(count, np.float32), np.empty(count, np.float32)
-    for particle in range(count):
-        scales[particle] = single(1) + fit[FIT_GAIN, particle]
-        starts[particle] = traits[START, particle] + fit[FIT_BIAS, particle]
-    for window in range(WINDOWS):
-        for particle in range(count):
-            slopes[window, particle] *= scales[particle]
-    by_life, by_gain = whiten(slopes, evidence.whitener), whiten(curves, evidence.whitener)
-    residuals = residuals_of(by_gain, scales, starts, evidence)
-    dot_rows(residuals, residuals, fit[MISFIT])
-    dot_rows(by_life, residuals, fit[_GRADIENT])
-    dot_rows(by_gain, residuals, fit[_GRADIENT + 1])
-    weigh_rows(residuals, evidence.ones, fit[_GRADIENT + 2])
-    dot_rows(by_life, by_life, fit[_CURVATURE])
-    dot_rows(by_gain, by_gain, fit[_CURVATURE + 1])
-    dot_rows(by_life, by_gain, fit[_CURVATURE + 3])
-    weigh_rows(by_life, evidence.ones, fit[_CURVATURE + 4])
-    weigh_rows(by_gain, evidence.ones, fit[_CURVATURE + 5])
-    for particle in range(count):
-        fit[_CURVATURE + 2, particle] = evidence.ones_ones
-    for estimate in range(ESTIMATES):
-        weigh_rows(residuals, evidence.estimators[estimate], fit[FIRST_ESTIMATE + estimate])
-
-
-@internal
-def _penalise(
-    fit: Singles, particles: Singles, traits: Singles, evidence: Evidence, tuning: Tuning
-) -> None:
-    """Turns least squares into the heavy-tailed cost, and adds the pull of the component."""
-    count, floor, effective = fit.shape[1], single(evidence.floor), single(evidence.effective)
-    precision, zeros = np.empty(count, np.float32), np.zeros(count, np.float32)
-    for particle in range(count):
-        precision[particle] = effective / (floor + fit[MISFIT, particle])
-        fit[COST, particle] = single(-0.5) * effective * quick_log(precision[particle])
-    for row in range(_GRADIENT, _FIT_ROWS):
-        for particle in range(count):
-            fit[row, particle] *= precision[particle]
-    _pull(fit, np.intp(FIT_LIFE), traits[LOG_LIFE], traits[LIFE_SD])
-    _pull(fit, np.intp(FIT_GAIN), zeros, traits[GAIN_SD])
-    _pull(fit, np.intp(FIT_BIAS), zeros, traits[START_SD])
-    # Without this tie to its own life, every particle of a component would end on one point.
-    for particle in range(count):
-        moved = fit[FIT_LIFE, particle] - particles[LIFE, particle]
-        reach = single(tuning.reach) * particles[WIDTH, particle] + single(1e-3)
-        tie = single(1) / (reach * reach)
-        fit[COST, particle] += single(0.5) * tie * moved * moved
-        fit[_GRADIENT, particle] -= tie * moved
-        fit[_CURVATURE, particle] += tie
-
-
-@internal
-def _pull(fit: Singles, weight: np.intp, centres: Singles, widths: Singles) -> None:
-    values, cost = fit[weight], fit[COST]
-    gradient, curvature = fit[_GRADIENT + weight], fit[_CURVATURE + weight]
-    for particle in range(values.size):
-        away, variance = values[particle] - centres[particle], widths[particle] * widths[particle]
-        pull = single(5) / (single(4) * variance + away * away)
-        cost[particle] += student_cost(away * away / variance)
-        gradient[particle] -= pull * away
-        curvature[particle] += pull
-
-
-@internal
-def _step(fit: Singles, damping: Singles, trial: Singles) -> None:
-    """Solves each damped three-by-three system by elimination."""
-    for particle in range(fit.shape[1]):
-        boost = single(1) + damping[particle]
-        bias_bias = boost * fit[_CURVATURE + 2, particle]
-        life_bias, gain_bias = fit[_CURVATURE + 4, particle], fit[_CURVATURE + 5, particle]
-        life_part, gain_part = life_bias / bias_bias, gain_bias / bias_bias
-        life_life = boost * fit[_CURVATURE, particle] - life_part * life_bias
-        gain_gain = boost * fit[_CURVATURE + 1, particle] - gain_part * gain_bias
-        life_gain = fit[_CURVATURE + 3, particle] - life_part * gain_bias
-        toward_bias = fit[_GRADIENT + 2, particle]
-        toward_life = fit[_GRADIENT, particle] - life_part * toward_bias
-        toward_gain = fit[_GRADIENT + 1, particle] - gain_part * toward_bias
-        life = (gain_gain * toward_life - life_gain * toward_gain) / (
-            life_life * gain_gain - life_gain * life_gain
-        )
-        life = min(max(life, single(-0.5)), single(0.5)) if math.isfinite(life) else single(0)
-        gain = (toward_gain - life_gain * life) / gain_gain
-        gain = max(gain, single(LEAST_GAIN) - fit[FIT_GAIN, particle])
-        trial[FIT_LIFE, particle] = fit[FIT_LIFE, particle] + life
-        trial[FIT_GAIN, particle] = fit[FIT_GAIN, particle] + gain
-        bias = toward_bias / bias_bias - life_part * life - gain_part * gain
-        trial[FIT_BIAS, particle] = fit[FIT_BIAS, particle] + bias
+            # The damped normal equations at the best fit, solved by eliminating the bias.
+            life, gain, bias, to_life, to_gain, to_bias, lives, gains, biases, both, bl, bg = best
+            biases *= 1 + damping
+            lives = (1 + damping) * lives - bl * bl / biases
+            gains = (1 + damping) * gains - bg * bg / biases
+            both -= bl * bg / biases
+            to_life, to_gain = to_life - bl * to_bias / biases, to_gain - bg * to_bias / biases
+            step = (gains * to_life - both * to_gain) / max(lives * gains - both * both, 1e-300)
+            step = min(max(step, -_LONGEST_STEP), _LONGEST_STEP)
+            more = max((to_gain - both * step) / gains, LEAST_GAIN - gain)
+            life, gain = life + step, gain + more
+            bias += (to_bias - bl * step - bg * more) / biases

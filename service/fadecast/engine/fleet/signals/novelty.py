@@ -6,7 +6,7 @@ combination of temperature and load they are too narrow, with or without the sig
 
 import numpy as np
 
-from fadecast.engine.fleet.correct.scale import LITTLE, P05, P50, P95
+from fadecast.engine.fleet.model.scale import LITTLE, P05, P50, P95
 from fadecast.engine.method import Floats
 
 _LEAST_USUAL = 0.06  # standard deviations; set conditions are at no distance from their twins

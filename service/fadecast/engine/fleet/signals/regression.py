@@ -13,8 +13,8 @@ import numpy as np
 from pydantic import Field
 
 from fadecast.engine.compiling.jit import compiled
-from fadecast.engine.fleet.correct.scale import P05, P95, QUANTILES
 from fadecast.engine.fleet.model.packing import unpacked
+from fadecast.engine.fleet.model.scale import P05, P95, QUANTILES
 from fadecast.engine.fleet.model.tuning import Finite, Size, Width
 from fadecast.engine.fleet.signals.novelty import Conditions
 from fadecast.engine.fleet.signals.series import FIRST_LEVEL, LEVEL, PER_SERIES, Series

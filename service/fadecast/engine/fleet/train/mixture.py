@@ -7,12 +7,11 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from fadecast.engine.fleet.learned import Learned
+from fadecast.engine.fleet.model.components import component_of, formula_components
 from fadecast.engine.fleet.model.network import hidden_layer
 from fadecast.engine.fleet.model.shapes import laboratory_shapes, service_shapes
 from fadecast.engine.fleet.model.tuning import Tuning
-from fadecast.engine.fleet.train.components import component_of, formula_components
 from fadecast.engine.fleet.train.curves import Curve
-from fadecast.engine.fleet.train.untrained import TUNING
 from fadecast.messages import Unit
 
 
@@ -79,10 +78,16 @@ _LEAST_HEADROOM = 0.02
 _EVIDENCE_POWER = 3.0  # a cell that was seen for half of its life counts as an eighth of one
 
 _ALONE = 10.0  # one cell says nothing of its fleet's spread, so the formulas count this much more
-# Laboratory cells cannot teach these settings, so they are those of the untrained prior.
+# Laboratory cells cannot teach how a gauge errs.
 _PASSING = {
-    "cycle": ["rounding"],
-    "day": ["rounding", "season", "swing", "swing_span", "quiet_noise"],
+    "cycle": {"rounding": 0.45},
+    "day": {
+        "rounding": 1.0,
+        "season": 0.03,
+        "swing": 0.018,
+        "swing_span": 15.0,
+        "quiet_noise": 8e-4,
+    },
 }
 
 _Settings = TypeVar("_Settings", Tuning, Widths)
@@ -138,7 +143,7 @@ def prior_of(curves: Sequence[Curve], threshold: float, unit: Unit) -> Learned:
         noise_sd=_UNKNOWN_NOISE_SD,
     )
     tuning = _for_fleet_of(cells, _MANY_TUNING, _FEW_TUNING)
-    tuning = tuning._replace(**{name: getattr(TUNING[unit], name) for name in _PASSING[unit]})
+    tuning = tuning._replace(**_PASSING[unit])
     return Learned(threshold=threshold, tuning=tuning, components=own + formulas)
 
 

@@ -5,38 +5,45 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fadecast.engine.fleet.filter.history import History, add_reading
+from fadecast.engine.arrays import Floats
+from fadecast.engine.fleet.filter.history import History
+from fadecast.engine.fleet.forecast import Engine, Outlook
 from fadecast.engine.fleet.signals.series import Series
-from fadecast.engine.method import Cell, Floats
-from fadecast.engine.screen import Screen
+from fadecast.engine.fleet.tracker import FleetTracker
+from fadecast.engine.health.belief import Belief, Health
+from fadecast.engine.method import Cell
 
 
 class Seen(NamedTuple):
     age: float
     history: History
+    now: Belief
     faded: bool
     signals: Floats
     """The features of health and of each signal. Empty, as is `staleness`, without signals."""
     staleness: Floats
 
+    def outlook(self, engine: Engine) -> Outlook:
+        return FleetTracker.outlook_at(engine, self.history, self.now)
 
-def seen_at(cell: Cell, ages: Floats | Sequence[float], signals: Sequence[str] = ()) -> list[Seen]:
-    """What was known at each of these ages. Ages that add no reading are left out."""
-    wanted = set(np.searchsorted(cell.ages, ages, side="right").tolist()) - {0, 1}
-    history, series, screen = History.empty(), Series(signals), Screen.for_life(cell.ages[-1])
-    seen = []
-    for count, observation in zip(
-        range(1, max(wanted, default=0) + 1), cell.observations(signals), strict=False
-    ):
-        jump, passed = screen.take(observation)
+
+def seen_at(
+    cell: Cell, counts: Sequence[int], health: Health, signals: Sequence[str] = ()
+) -> list[Seen]:
+    """What was known after each of these numbers of readings. `health` must be new."""
+    wanted, history, series, seen = set(counts), History(), Series(signals), []
+    counted = zip(range(1, max(wanted, default=0) + 1), cell.observations(signals), strict=False)
+    for count, observation in counted:
+        jump, now = health.take(observation), health.course.now
         if jump:
             history.shift(jump)
             series.shift(jump)
-        for each in passed:
-            add_reading(*history, each.age, each.health, 0.0)
+        if jump is not None:
+            history.add(observation.age, observation.health, 0.0, now.resolution)
             if signals:
-                series.add(each)
+                series.add(observation)
         if count in wanted:
             read = (series.features(), series.staleness()) if signals else (np.zeros(0),) * 2
-            seen.append(Seen(observation.age, history.copy(), screen.faded, *read))
+            then = History.resumed(history.state())
+            seen.append(Seen(observation.age, then, now, health.course.faded, *read))
     return seen

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fadecast.engine.fleet.correct.scale import remaining_at
 from fadecast.engine.fleet.model.packing import packed
+from fadecast.engine.fleet.model.scale import remaining_at
 from fadecast.engine.fleet.signals.regression import (
     MOST_POINTS,
     Regression,

@@ -8,15 +8,14 @@ import numpy as np
 
 from fadecast.engine.fleet.correct.features import MEAN_SURPRISE, REAL_SHARE
 from fadecast.engine.fleet.correct.forest import grow_forest
-from fadecast.engine.fleet.correct.scale import log_rul_of
 from fadecast.engine.fleet.learned import Effort, Learned
-from fadecast.engine.fleet.tracker import FleetTracker
+from fadecast.engine.fleet.model.scale import log_ruls_of
 from fadecast.engine.fleet.train.examples import Example, examples_from
 from fadecast.engine.fleet.train.mixture import correction_trust, prior_of
 from fadecast.engine.fleet.train.signals import learn_signals
 from fadecast.engine.fleet.train.trials import FOLDS, Trial, calibrate
-from fadecast.engine.fleet.train.untrained import untrained
-from fadecast.engine.method import Parameters, Training
+from fadecast.engine.fleet.untrained import built_in
+from fadecast.engine.method import Parameters, Told, Training
 
 _SURE_ENOUGH = 0.15  # an unfinished cell teaches the forest if its log life is known this well
 
@@ -33,19 +32,19 @@ class _Learner:
         teachers = [i for i, curve in enumerate(curves) if curve.life_sd <= _SURE_ENOUGH]
         if not self.corrects or len(teachers) < 2:
             return learned
-        features, log_ruls = [], []
+        features, lefts = [], []
         for index in teachers:
             training.progress(doing, 0.15 + 0.85 * (stage + index / len(curves)) / (FOLDS + 1))
             others = curves[:index] + curves[index + 1 :]
             engine = prior_of(others, training.eol_health, training.unit).engine(self.effort)
             for seen in examples[index].moments:
-                tracker = FleetTracker.at(engine, seen.history)
-                features.append(tracker.look(engine.threshold).features)
-                log_ruls.append(log_rul_of(curves[index].life - tracker.age, tracker.span))
-        if not log_ruls:
+                outlook = seen.outlook(engine)
+                features.append(outlook.features)
+                lefts.append(max(curves[index].life - seen.age, 0.0) / outlook.span)
+        if not lefts:
             return learned
         trust = correction_trust(len(teachers), len(curves))
-        forest = grow_forest(np.array(features), np.array(log_ruls), trust)
+        forest = grow_forest(np.array(features), log_ruls_of(np.array(lefts), 1.0), trust)
         return learned.model_copy(update={"correction": forest})
 
     def trials(self, examples: Sequence[Example]) -> list[Trial]:
@@ -57,11 +56,9 @@ class _Learner:
             for index in range(fold, len(examples), FOLDS):
                 curve, moments = examples[index]
                 for seen in moments:
-                    at = FleetTracker.at(engine, seen.history)
-                    _, _, features, log_ruls = at.look(engine.threshold)
-                    trials.append(
-                        Trial(index, seen, at.span, curve.life, curve.life_sd, log_ruls, features)
-                    )
+                    at = seen.outlook(engine)
+                    found = curve.life, curve.life_sd, at.log_ruls, at.features
+                    trials.append(Trial(index, seen, at.span, *found))
         return trials
 
 
@@ -86,7 +83,7 @@ def learn(training: Training, effort: Effort, corrects: bool) -> Parameters:
         training.progress("learning from the signals", 1.0)
         regression, added = learn_signals(training.signals, trials, learned.widening)
         if regression:
-            both = {"regression": regression, "untrained": untrained(training.unit)}
+            both = {"regression": regression, "untrained": built_in().learned(Told(training.unit))}
             learned = learned.model_copy(update=both)
         report["signals"] = {name: each._asdict() for name, each in added.items()}
     return learned.parameters(effort) | report

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fadecast.engine.fleet.correct.scale import P05, P50, P95, remaining_at
+from fadecast.engine.fleet.model.scale import P05, P50, P95, remaining_at
 from fadecast.engine.fleet.train.records import Seen
 from fadecast.engine.method import Floats
 

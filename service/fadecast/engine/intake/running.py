@@ -1,7 +1,9 @@
-"""Running statistics that the screens share."""
+"""What the checks of ages and ratings share."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
+
+CONFIRMING = 3
+"""The fewest readings in a row that can overrule what came before them."""
 
 
 class Trend(NamedTuple):
@@ -19,9 +21,3 @@ class Trend(NamedTuple):
         if age - start_age > 1e-9:
             slope = (value - start_value) / (age - start_age)
         return Trend(older, newer, slope)
-
-
-def median(values: Sequence[float]) -> float:
-    """Several times as quick as the standard library's on a few numbers."""
-    ordered = sorted(values)
-    return (ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
