@@ -70,6 +70,7 @@ def fit(
         settings = _inputs(None, sizes | {"rated_wh": rated_wh, "eol_wh": eol_wh}).settings
         signals = _listed(signal)
         recordings = [_recording(str(id), rows, signals) for id, rows in batteries.items()]
+        ratings.check_threshold(settings)
         ratings.check_scale(recordings, settings)
         chosen = {key: str(value) for key, value in (option or {}).items()}
         training = training_from(recordings, settings, unit, chosen, signals)

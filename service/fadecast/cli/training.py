@@ -40,6 +40,7 @@ def read_training(
 ) -> "Training":
     chosen = assignments("--option", options)
     signals = _checked(inputs.settings, columns or ())  # before the files take their time
+    ratings.check_threshold(inputs.settings)
     return training_from(inputs.read(unit, signals), inputs.settings, unit, chosen, signals)
 
 
@@ -69,7 +70,6 @@ def training_from(
     from fadecast_replay.reading.signals import check_signals
 
     signals = _checked(settings, columns)
-    ratings.check_threshold(settings)
     check_signals(recordings, signals)
     if unit is None:
         counted = all(m.cycle is not None for each in recordings for m in each.measurements)
