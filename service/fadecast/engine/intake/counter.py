@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from fadecast.engine.intake.ages import FAR, sort_out
 from fadecast.engine.intake.readings import Reading, Settings
-from fadecast.engine.screen import CONFIRMING
+from fadecast.engine.intake.running import CONFIRMING
 from fadecast.errors import RejectedError
 
 _JITTER = 2  # a fall this small is a late message or rounding
