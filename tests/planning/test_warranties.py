@@ -76,7 +76,7 @@ def test_one_under_its_promise_says_since_when():
 )
 def test_past_its_term_only_what_happened_within_it_counts(years, percent, state):
     found = standing(1600, warranty_years=years, warranty_percent=percent)
-    assert found.state == state
+    assert (found.state, found.p_claim) == (state, float(state == "under_promise"))
     assert " ran " in found.reason
 
 

@@ -99,6 +99,8 @@ def _relive(
 ) -> Iterator[Battery]:
     """The battery when it had had each of these numbers of readings."""
 
+    pause_at = 0.0
+
     def append(reading: Reading) -> bool:
         nonlocal pause_at
         if time.perf_counter() > pause_at:
@@ -106,7 +108,7 @@ def _relive(
             pause_at = time.perf_counter() + _TURN_S
         return battery.append(reading)
 
-    battery, taken, pause_at = Battery(profile, settings), 0, 0.0
+    battery, taken = Battery(profile, settings), 0
     for count in counts:
         if not all(map(append, readings[taken:count])):
             battery = Battery(profile, settings, readings[:count])
