@@ -42,4 +42,4 @@ def cycled(capacities, first=1):
 
 def state_size(battery):
     """In bytes, before compression, which would make an emptier state look smaller."""
-    return len(snapshot.opened(battery.snapshot(), battery.profile.digest, battery.settings))
+    return len(snapshot.opened(battery.snapshot(), battery.profile.digest, battery.settings)[0])

@@ -72,8 +72,9 @@ class Battery:
     @classmethod
     def restore(cls, profile: Profile, settings: Settings, saved: bytes) -> "Battery | None":
         """None if the snapshot is damaged, or of another version, profile or settings."""
-        if (before := snapshot.opened(saved, profile.digest, settings)) is None:
+        if (opened := snapshot.opened(saved, profile.digest, settings)) is None:
             return None
+        before, caution = opened
         if not before:
             return cls(profile, settings)
         battery = object.__new__(cls)
@@ -82,11 +83,12 @@ class Battery:
         intake = battery._memory.intake
         age = newest.age_from(intake.timeline.origin)
         intake.rating.add(age, newest)
-        battery._take(age, newest)
+        battery._take(age, newest, reviews=False)
+        battery._memory.caution = caution
         return battery
 
     def snapshot(self) -> bytes:
-        return snapshot.sealed(self._before, self.profile.digest, self.settings)
+        return snapshot.sealed(self._before, self._memory.caution, self.profile.digest, self.settings)
 
     def append(self, reading: Reading) -> bool:
         """Takes a reading in a new slot. False: nothing changed, so build anew."""
@@ -209,7 +211,7 @@ class Battery:
         self.eol_health = threshold_of(self.profile, self.settings, self._memory.intake.scale.rated)
         return newest
 
-    def _take(self, age: float, reading: Reading) -> None:
+    def _take(self, age: float, reading: Reading, reviews: bool = True) -> None:
         memory, self.newest, self._remaining = self._memory, reading, None
         before, threshold = memory.course.now, self.eol_health
         if (observation := memory.intake.take(age, reading, self.profile, before)) is None:
@@ -228,7 +230,8 @@ class Battery:
         under, lasted = self._health.chance_under(threshold), age - before.age
         since, headroom = memory.crossing.since, now.level - threshold
         memory.ending.judge(under, since, headroom, lasted / memory.course.lasting)
-        if self._model.quick and memory.ending.age is None and memory.caution.is_due(now):
+        reviews = reviews and self._model.quick and memory.ending.age is None
+        if reviews and memory.caution.is_due(now):
             memory.caution.review(now, threshold, self.remaining(), self._limits())
 
     def _remaining_to(self, threshold: float, signals: bool = True) -> Remaining:

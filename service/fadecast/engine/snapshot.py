@@ -18,6 +18,7 @@ from fadecast.engine.status import Caution, Crossing, Ending
 # Raise this with any change to what a filter holds or computes, so that old ones are rebuilt.
 VERSION = 8
 _HEAD = struct.Struct("<HI")  # the version, and a checksum of the rest and of what it rests on
+_CAUTION = struct.Struct("<?3d")
 _LENGTH = struct.Struct("<I")  # of the JSON, which the arrays follow
 
 
@@ -49,27 +50,29 @@ def pack(memory: Memory, arrays: State, newest: Reading) -> bytes:
 def unpack(packed: bytes) -> tuple[Memory, State, Reading]:
     offset = _LENGTH.size + _LENGTH.unpack_from(packed)[0]
     memory, layout, newest = _adapter().validate_json(packed[_LENGTH.size : offset])
-    arrays, contents = State(), bytearray(packed[offset:])
-    offset = 0
+    arrays = State()
     for name, dtype, shape in layout:
-        arrays[name] = np.ndarray(shape, dtype, contents, offset).copy()
+        arrays[name] = np.ndarray(shape, dtype, packed, offset).copy()
         offset += arrays[name].nbytes
     return memory, arrays, newest
 
 
-def sealed(packed: bytes, digest: str, settings: Settings) -> bytes:
-    """For the store. Compressed, it usually fits one page of the database."""
-    body: bytes = lz4.block.compress(packed)
+def sealed(packed: bytes, caution: Caution, digest: str, settings: Settings) -> bytes:
+    """For the store, where it usually fits one page.
+
+    `caution` is as the newest reading left it, which would take a forecast to find again.
+    """
+    reviewed = caution.raised, caution.held_age, caution.review_age, caution.review_level
+    body: bytes = _CAUTION.pack(*reviewed) + lz4.block.compress(packed)
     return _HEAD.pack(VERSION, zlib.crc32(body, _basis(digest, settings))) + body
 
 
-def opened(snapshot: bytes, digest: str, settings: Settings) -> bytes | None:
+def opened(snapshot: bytes, digest: str, settings: Settings) -> tuple[bytes, Caution] | None:
     """None if it is damaged, or of another version, profile or settings."""
     body = snapshot[_HEAD.size :]
     if snapshot[: _HEAD.size] != _HEAD.pack(VERSION, zlib.crc32(body, _basis(digest, settings))):
         return None
-    packed: bytes = lz4.block.decompress(body)
-    return packed
+    return lz4.block.decompress(body[_CAUTION.size :]), Caution(*_CAUTION.unpack_from(body))
 
 
 @cache
