@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --only-b
 # The tested versions have no wheels for an Intel Mac, or for a Python that is newer than they are.
 INSTALL = $(PIP) -c constraints.txt -e $(1) || { echo "Trying versions other than the tested ones"; $(PIP) -e $(1); }
 
-.PHONY: demo test lint bench soak accuracy profiles
+.PHONY: demo test lint bench soak accuracy profiles generic
 
 demo: .venv/installed
 	$(BIN)/fadecast demo $(ARGS)
@@ -30,7 +30,8 @@ bench: .venv/installed-test .venv/installed-bench
 soak: .venv/installed-test
 	$(BIN)/python -m tests.soak $(ARGS)
 
-accuracy profiles: .venv/installed
+generic: .venv/installed-train
+accuracy profiles generic: .venv/installed
 	$(if $(DATA),,$(error name the folder of cell data, as in: make $@ DATA=folder))
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.$@ "$(DATA)" $(ARGS)
 
