@@ -54,5 +54,5 @@ def test_a_range_is_possible_and_does_not_depend_on_the_order(members):
     rows = np.array([(min(a, b), max(a, b), cost) for a, b, cost in members]).reshape(-1, 3)
     count, spend = between(*rows.T)
     assert 0 <= count.p05 <= count.p95 <= len(members)
-    assert 0 <= spend.p05 <= spend.p95 <= 1.001 * rows[:, 2].sum() + 0.01
+    assert 0 <= spend.p05 <= spend.expected <= spend.p95 <= 1.001 * rows[:, 2].sum() + 0.01
     assert between(*rows[::-1].T)[0].p95 == count.p95

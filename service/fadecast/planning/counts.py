@@ -50,11 +50,12 @@ def between(
         [counts, spends], [0.05, 0.95], axis=1, method="inverted_cdf"
     ).T
     chances = after - before
+    # A small chance of a large cost can put the mean outside them, which no budget could show.
+    mean = float(chances @ costs)
+    least, dearest = min(least, mean), max(dearest, mean)
     return (
         Count(expected=round(chances.sum(), 3), p05=fewest, p95=most),
-        Spend(
-            expected=round(float(chances @ costs), 2), p05=round(least, 2), p95=round(dearest, 2)
-        ),
+        Spend(expected=round(mean, 2), p05=round(least, 2), p95=round(dearest, 2)),
     )
 
 

@@ -14,7 +14,7 @@ from fadecast.planning.plan import Item
 _MOST_POINTS = 80
 _MOST_BARS = 12
 _MOST_YEARS = 12
-_MOST_YEAR_MARKS = 6
+_MOST_YEAR_MARKS = 4
 
 
 class History(NamedTuple):
