@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from tests.web.browser import browser, expect, figure, visit
+from tests.web.browser import browser, expect, figure, names, visit
 from tests.web.site import DAY, aged, daily
 
 __all__ = ["browser", "visit"]
@@ -65,6 +65,18 @@ def test_a_date_that_rests_on_an_arrival_is_marked_and_is_the_same_in_the_csv(fl
     page.get_by_role("link", name="untimed").click()
     expect(figure(page, "End of life")).to_have_text(f"≈ {day_of(end)}")
     expect(page.get_by_text("taken when it arrived").first).to_be_visible()
+
+
+def test_an_ended_battery_says_when_and_why_and_the_longest_ended_comes_first(fleet, visit):
+    forecast = fleet.read("batteries/z-long-ended")
+    ended_at = day_of(fleet.read("batteries/z-long-ended/settings")["ended_at"])
+    page = visit(fleet, "#/?status=end_of_life", viewport={"width": 320, "height": 700})
+    expect(names(page)).to_have_text(["z-long-ended", "a-just-ended"])
+    expect(row(page, "z-long-ended").locator(".narrow")).to_have_text(ended_at)
+    expect(row(page, "z-long-ended").locator(".narrow")).to_be_visible()
+    names(page).first.click()
+    expect(figure(page, "End of life")).to_have_text(ended_at)
+    expect(page.locator(".advice")).to_contain_text(forecast["reason"])
 
 
 def test_the_tiles_count_the_chosen_group(fleet, visit):

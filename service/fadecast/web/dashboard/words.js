@@ -10,6 +10,7 @@ export const STATUSES = {
 export const FLAGS = {
   outlier: ["Outlier", "The newest reading does not fit the others, so the forecast leaves it out."],
   step: ["Step", "The readings jumped and stayed there. The estimate follows the new level."],
+  maybe_replaced: ["Maybe replaced", "Its capacity rose for good, or its count began again. It may have a new pack, or an added module."],
   unfamiliar: ["Unfamiliar", "This battery ages unlike the cells behind its profile, or under other conditions. Trust the forecast less."],
   assumed_rating: ["Assumed rating", "No rating was given, so the level that the first readings settle at counts as 100%. Set the real one in Settings."],
   suspect_age: ["Suspect age", "A reading has an age or a time that the others contradict, and is set aside. Check the device's clock or counter."],
