@@ -5,6 +5,8 @@ import time
 from collections import OrderedDict
 from collections.abc import Sequence
 from concurrent.futures import Future
+from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 from fadecast.daemon.background import Background
@@ -33,11 +35,18 @@ Result = tuple[Head, Computed | None]
 """None where the forecast failed."""
 
 
-class _TooLongError(Exception):
-    """The work would hold up other batteries, so it is left for a background thread."""
+@dataclass(slots=True)
+class _Work:
+    """One battery on its way through the stages."""
 
-    def __init__(self, untouched: Filter | None) -> None:
-        self.untouched = untouched
+    head: Head
+    filter: Filter | None
+    forecast: Forecast | None = None
+    computed: Computed | None = None
+    too_long: bool = False
+    """It would hold up other batteries, so it is left for a background thread."""
+    failed: bool = False
+    seconds: float = 0.0
 
 
 class FilterCache:
@@ -60,25 +69,20 @@ class FilterCache:
 
     def now(self, store: Store, heads: Sequence[Head]) -> tuple[list[Result], list[Head]]:
         """The results, and the batteries that would take long enough to hold up the others."""
-        results: list[Result] = []
-        long: list[Head] = []
-        for head in heads:
-            cached = self._cache.pop(head.name, None)
-            try:
-                computed = self._compute(store, head, cached, _MOST_UPDATES_AT_ONCE)
-                results.append((head, computed))
-                self._keep(head, computed and computed.filter)
-            except _TooLongError as postponed:
-                long.append(head)
-                self._keep(head, postponed.untouched)
-        return results, long
+        works = [_Work(head, self._cache.pop(head.name, None)) for head in heads]
+        self._compute(store, works, _MOST_UPDATES_AT_ONCE)
+        for work in works:
+            self._keep(work.head, None if work.failed else work.filter)
+        results = [(work.head, work.computed) for work in works if not work.too_long]
+        return results, [work.head for work in works if work.too_long]
 
     def later(self, head: Head) -> None:
-        cached = self._cache.pop(head.name, None)
+        work = _Work(head, self._cache.pop(head.name, None))
 
         def compute() -> Result:
             with self._readers.borrow() as store:
-                return head, self._compute(store, head, cached, None)
+                self._compute(store, [work], None)
+            return head, work.computed
 
         self._running.append(self._background.run(compute))
 
@@ -99,34 +103,53 @@ class FilterCache:
             if len(self._cache) > self._cached_filters:
                 self._cache.popitem(last=False)
 
-    def _compute(
-        self, store: Store, head: Head, cached: Filter | None, most: int | None
-    ) -> Computed | None:
-        """Gives up where it would take more than `most` updates."""
-        started = time.perf_counter()
-        try:
-            current = self._current(store, head, cached, most)
-            forecast = current.forecast(head)
-            json, snapshot = forecast.model_dump_json(), current.snapshot_if_due()
-        except (StoreError, _TooLongError):
-            raise
-        except Exception:
-            log.exception("the forecast for %s failed; its measurements are kept", head.name)
-            self._metrics.failures.inc()
-            return None
-        self._metrics.forecast_seconds.observe(time.perf_counter() - started)
-        return Computed(forecast, json, current, snapshot)
+    def _compute(self, store: Store, works: list[_Work], most: int | None) -> None:
+        """Takes all through one stage before the next, which keeps the CPU's caches warm.
 
-    def _current(self, store: Store, head: Head, cached: Filter | None, most: int | None) -> Filter:
-        profiles = self._profiles
-        if most and not profiles.of(head.settings).model.quick:
-            raise _TooLongError(cached)
-        if behind := cached or filters.restored(store, profiles, head):
-            if most and head.revision - behind.revision > most:
-                raise _TooLongError(behind)
-            if current := filters.advanced(store, profiles, head, behind):
-                return current
-        if most and head.readings > most:
-            raise _TooLongError(None)
-        self._metrics.rebuilds.inc()
-        return filters.rebuilt(store, profiles, head)
+        Gives up on one that would take more than `most` updates.
+        """
+        fetch, advance = (partial(each, store, most) for each in (self._fetch, self._advance))
+        for stage in (fetch, advance, _forecast, _pack):
+            for work in works:
+                started = time.perf_counter()
+                try:
+                    stage(work)
+                except StoreError:
+                    raise
+                except Exception:
+                    name, work.failed = work.head.name, True
+                    log.exception("the forecast for %s failed; its measurements are kept", name)
+                    self._metrics.failures.inc()
+                work.seconds += time.perf_counter() - started
+            works = [work for work in works if not (work.failed or work.too_long)]
+        for work in works:
+            self._metrics.forecast_seconds.observe(work.seconds)
+
+    def _fetch(self, store: Store, most: int | None, work: _Work) -> None:
+        head = work.head
+        if most and not self._profiles.of(head.settings).model.quick:
+            work.too_long = True
+        elif behind := work.filter or filters.restored(store, self._profiles, head):
+            work.filter = behind
+            work.too_long = bool(most and head.revision - behind.revision > most)
+
+    def _advance(self, store: Store, most: int | None, work: _Work) -> None:
+        head = work.head
+        work.filter = work.filter and filters.advanced(store, self._profiles, head, work.filter)
+        if work.filter is None and most and head.readings > most:
+            work.too_long = True
+        elif work.filter is None:
+            self._metrics.rebuilds.inc()
+            work.filter = filters.rebuilt(store, self._profiles, head)
+
+
+def _forecast(work: _Work) -> None:
+    assert work.filter
+    work.forecast = work.filter.forecast(work.head)
+
+
+def _pack(work: _Work) -> None:
+    assert work.filter
+    assert work.forecast
+    json, snapshot = work.forecast.model_dump_json(), work.filter.snapshot_if_due()
+    work.computed = Computed(work.forecast, json, work.filter, snapshot)
