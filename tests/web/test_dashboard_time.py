@@ -52,6 +52,7 @@ def test_a_remaining_life_says_which_reading_it_counts_from_or_that_it_is_overdu
         page.goto(f"{fleet.url}/#/batteries/{name}")
         expect(page.locator(".figures")).to_contain_text(said)
     expect(figure(page, "Remaining life")).to_have_text("Overdue")
+    expect(page.locator(".advice")).to_contain_text(f"On {day_of(LAPSED[-1]['time'])}: Health")
     expect(page.locator(".advice")).to_contain_text("years ago, if it stayed in use")
 
 
@@ -105,3 +106,16 @@ def test_a_wide_range_invites_what_the_user_knows_until_it_is_given(fleet, visit
     page.goto(f"{fleet.url}/#/batteries/lapsed")
     expect(figure(page, "Remaining life")).to_have_text("Overdue")
     expect(invitation).to_have_count(0)
+
+
+def test_the_fleet_fits_with_every_column_and_a_fresh_reading_is_never_overdue(fleet, visit):
+    terms = {"in_service": LAPSED[0]["time"], "warranty_years": 20, "warranty_percent": 70}
+    fleet.patch("batteries/lapsed", json=terms).raise_for_status()
+    assert fleet.add("spent", {"day": 3, "capacity_ah": 70, "rated_ah": 100})["rul"]["p50"] == 0
+    page = visit(fleet)
+    expect(page.get_by_role("button", name="Warranty claim")).to_be_visible()
+    expect(row(page, "spent").locator(".lead")).to_have_text("0 days")
+    for width in (770, 1030, 1220):
+        page.set_viewport_size({"width": width, "height": 800})
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+    fleet.delete("batteries/spent")

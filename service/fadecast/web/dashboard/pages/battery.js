@@ -13,7 +13,7 @@ import { awaitingView, lifeNotices, replaceButton } from "./replacement.js";
 import { riskPanel } from "./risk.js";
 import { editSettings } from "./settings.js";
 import { seasonsPanel, signalsPanel } from "./signals.js";
-import { BY_ARRIVAL, dateOf, ending, hasEnded, lifeLeft, start } from "./timing.js";
+import { BY_ARRIVAL, dateOf, ending, hasEnded, isOld, isOverdue, lifeLeft, start } from "./timing.js";
 import { warrantyLine } from "./warranty.js";
 
 // A range is wide while the longest likely life is this many times the shortest.
@@ -99,9 +99,9 @@ const unplotted = (total) =>
 
 function advice(forecast, settings, device, amongPeers) {
   const lines = [
-    forecast.reason,
+    forecast.reason && (isOld(settings) ? `On ${start(forecast, settings)}: ${forecast.reason}` : forecast.reason),
     hasEnded(forecast) && "If it may stay in service, lower the threshold in Settings.",
-    settings.overdue && !settings.retired_from
+    isOverdue(settings) && !settings.retired_from
       && `Its end was expected ${ago(settings.eol_time.p50)}, if it stayed in use. Only a new reading can tell whether it came.`,
     amongPeers,
     device && `Its telemetry has a fault. ${why(device)}`,
@@ -145,7 +145,7 @@ function pastEnd(forecast, dates) {
 function comingEnd(forecast, dates) {
   const from = `its reading ${dates.as_of ? "of" : "at"} ${start(forecast, dates)}`;
   return [
-    figure("Remaining life", lifeLeft(forecast, dates), dates.overdue || dates.retired_from
+    figure("Remaining life", lifeLeft(forecast, dates), isOverdue(dates) || dates.retired_from
       ? `It had ${likely(forecast)} left at ${from}`
       : [`90% range: ${range(forecast.rul).replaceAll(" ", "\u00a0")}`, h("br"), `From ${from}`]),
     figure("End of life", dateOf(dates.eol_time?.p50, dates),

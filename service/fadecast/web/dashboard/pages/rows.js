@@ -5,7 +5,7 @@ import { h } from "../dom.js";
 import { badge, batteryLink, groupLink, note, tag, walkRows } from "../parts.js";
 import { FLAGS, NOTHING, ago, chance, likely, moment, percent, range } from "../words.js";
 import { fastTag } from "./peers.js";
-import { BY_ARRIVAL, dateOf, ending, hasEnded, isOld, lifeLeft, start } from "./timing.js";
+import { BY_ARRIVAL, dateOf, ending, hasEnded, isOld, isOverdue, lifeLeft, start } from "./timing.js";
 
 const COLUMNS = [
   ["Battery", null, "name"],
@@ -29,7 +29,7 @@ export function batteryTable({ items, details }, { sorting, inOneGroup }) {
       h("button", { onclick }, label));
   }
   const insured = sorting?.sort === CLAIM[2] || items.some((each) => each.p_warranty_claim != null);
-  return h("table", { class: "fleet", "aria-label": "Batteries" },
+  return h("table", { class: insured ? "fleet insured" : "fleet", "aria-label": "Batteries" },
     h("caption", { class: "note" },
       "Remaining life counts from a battery's last reading, and nine in ten lives should end within the range. ",
       Object.values(details).some((each) => each.dated_by_arrival) && BY_ARRIVAL),
@@ -59,7 +59,7 @@ function lifeNotes(forecast, dates) {
   // A narrow screen has no column for the end of life.
   if (hasEnded(forecast)) return h("span", { class: "note narrow" }, ending(forecast, dates));
   return [
-    note(dates.overdue ? `had ${likely(forecast)}` : range(forecast.rul)),
+    note(isOverdue(dates) ? `had ${likely(forecast)}` : range(forecast.rul)),
     isOld(dates) && note(`from ${start(forecast, dates)}`),
   ];
 }

@@ -9,6 +9,9 @@ export const hasEnded = ({ status }) => status === "end_of_life";
 /** Its remaining life no longer counts from today. */
 export const isOld = ({ as_of }) => as_of != null && Date.now() - new Date(as_of) > DAY_MS;
 
+/** A fresh reading that leaves no life is near its end, and not yet past it. */
+export const isOverdue = (dates) => dates.overdue && isOld(dates);
+
 const atAge = (age, unit) => `${unit} ${amount(age)}`;
 
 /** Marked where it assumes that the newest reading was taken when it arrived. */
@@ -21,7 +24,7 @@ export const start = ({ age, unit }, dates) => (dates.as_of ? dateOf(dates.as_of
 export function lifeLeft(forecast, dates) {
   if (hasEnded(forecast)) return "Ended";
   if (dates.retired_from) return "Retired";
-  return dates.overdue ? "Overdue" : likely(forecast);
+  return isOverdue(dates) ? "Overdue" : likely(forecast);
 }
 
 /** When an ended life ended. A forecast that does not say ended by its newest reading. */
