@@ -1,5 +1,0 @@
-"""Kept for one import."""
-
-from fadecast.engine.intake.running import CONFIRMING
-
-__all__ = ["CONFIRMING"]
