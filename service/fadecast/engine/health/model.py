@@ -42,7 +42,7 @@ _EXCURSION_CHANCE, _STEP_CHANCE, _COLLAPSE_CHANCE = 0.02, 3e-4, 1e-5  # for each
 _CHANCES_WORTH = 30.0  # readings; after that, a battery's own habits count for more
 _STEPS_RECUR = 0.03  # a step makes the next likelier by this share of what an excursion does
 _EXCURSION_SPAN, _WEIBULL = 0.86, 6.0  # how long one lasts, in `lasting`
-_DENSE_SURVIVAL, _SPARSE_SURVIVAL, _STRAYS_AGAIN = 0.97, 0.15, 0.1  # for each reading
+_DENSE_SURVIVAL, _SPARSE_SURVIVAL, _STRAYS_AGAIN = 0.97, 0.1, 0.1  # for each reading
 
 
 @inner
