@@ -64,7 +64,8 @@ def broker(services, folder):
 
 
 def daemon_of(service, place, broker, **variables):
-    variables |= {"FADECAST_BROKER": broker.url, "FADECAST_CONFIG": DEPLOY / "fadecast.toml"}
+    variables = {"FADECAST_CONFIG": DEPLOY / "fadecast.toml", **variables}
+    variables["FADECAST_BROKER"] = broker.url
     return DaemonProcess(
         place, broker=broker.url, env=service["environment"] | variables, forked=True
     )
@@ -131,7 +132,12 @@ def test_only_the_gateway_sends_telemetry_and_a_full_array_fits(services, broker
 def test_prometheus_scrapes_the_daemon_and_every_query_finds_data(services, broker, tmp_path):
     program("prometheus")
     service, address = services["prometheus"], f"127.0.0.1:{free_port()}"
-    with daemon_of(services["fadecast"], tmp_path, broker) as daemon:
+    # The metrics of notifications are by target, so there has to be one.
+    notify = f'[notify]\nurls = ["json://127.0.0.1:{free_port()}"]\n'
+    (toml := tmp_path / "notifying.toml").write_text(
+        (DEPLOY / "fadecast.toml").read_text() + notify
+    )
+    with daemon_of(services["fadecast"], tmp_path, broker, FADECAST_CONFIG=toml) as daemon:
         config = yaml.safe_load((DEPLOY / "prometheus" / "prometheus.yml").read_text())
         config["global"]["scrape_interval"] = "250ms"
         (job,) = config["scrape_configs"]

@@ -137,6 +137,13 @@ class Mosquitto(Server):
         return is_open(self.port)
 
 
+def _in_memory(flushes):
+    """A folder there if it has room. A disk is slow to delete the files of a hundred databases."""
+    memory = Path("/dev/shm")
+    roomy = os.access(memory, os.W_OK) and shutil.disk_usage(memory).free > 8 << 30
+    return memory if roomy and not flushes else None
+
+
 class Postgres(Server):
     stop_signal = signal.SIGINT
 
@@ -146,7 +153,7 @@ class Postgres(Server):
         programs = Path(program("initdb", *sorted(Path("/usr/lib/postgresql").glob("*/bin"))))
         self.port = free_port()
         # Not under pytest's folder, which the server's own user may not enter.
-        self.folder = Path(tempfile.mkdtemp(prefix="fadecast-postgres-"))
+        self.folder = Path(tempfile.mkdtemp(prefix="fadecast-postgres-", dir=_in_memory(flushes)))
         options = {"cwd": self.folder}
         if _AS_ROOT:
             shutil.chown(self.folder, "postgres")
