@@ -40,7 +40,7 @@ class Maker:
         """These families have no part in the network, the curves or the settings."""
         kept = {name: each for name, each in self._families.items() if name not in left_out}
         network = trained(self._examples, left_out)
-        curves = [curve for each in kept.values() if each.threshold for curve in curves_of(each)]
+        curves = {name: curves_of(each) for name, each in kept.items() if each.threshold}
         cases = [each for each in self._cases if each.family not in left_out]
         units = {unit: tuned(unit, cases, network, curves) for unit in _UNITS}
         return Profile(

@@ -91,6 +91,14 @@ def readings_of(dice, ages, health, first, last, told: Told, rough: bool) -> Cel
         seen = seen + noise * dice.standard_t(5, at.size)
         if dice.random() < 0.4:
             seen += 2 * noise * _swings(dice, at, np.exp(dice.uniform(2, 5)))
+    if not rough and dice.random() < 0.5:  # rests give capacity back for a while, or take some
+        between, size = np.exp(dice.uniform(2, 5.5)), np.exp(dice.uniform(-6, -3.7))
+        rests = first + np.cumsum(
+            dice.exponential(between, min(int((last - first) / between), 300))
+        )
+        since = at[:, None] - rests
+        fading = np.exp(-np.abs(since) / np.exp(dice.uniform(1, 4.5))) * (since >= 0)
+        seen += fading @ dice.normal(0.5 * size, size, rests.size)
     if told.unit == "day" and told.kind != "portable" and rough and dice.random() < 0.35:
         seen += dice.uniform(0.003, 0.035) * np.sin(2 * np.pi * (at / YEAR + dice.random()))
     if dice.random() < (0.35 if rough else 0.04):

@@ -2,13 +2,13 @@
 
 import math
 from collections import defaultdict
-from functools import cache, partial
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 
-from benchmarks.generic.data import Family
+from benchmarks.generic.data import FOLDS, Family
 from benchmarks.generic.scores import STAGES, THRESHOLDS
 from benchmarks.generic.simulated import SORTS, Sort, simulated
 from fadecast.engine.fleet.correct.outline import StoredNetwork
@@ -25,7 +25,7 @@ from fadecast.engine.method import Cell, Told
 
 START = {
     # Of the tuning.
-    "evidence": 10.0,
+    "evidence": 8.0,
     "least_misfit": 0.005,
     "misfit_per_fade": 0.05,
     "recency": 0.3,
@@ -35,7 +35,6 @@ START = {
     "gain_carry": 0.8,
     "blur": 0.25,
     "open_end": 0.4,
-    "trust": 0.4,
     # Of the populations. The knees and the lives multiply what the simulation assumes.
     "knees": 1.0,
     "real": 0.4,
@@ -56,7 +55,7 @@ _FIXED |= {
     "swing_span": 15.0,
 }
 _PASSING = {
-    "cycle": {"swing": 0.002, "rounding": 1.0, "usual_noise": 0.002, "quiet_noise": 0.002},
+    "cycle": {"swing": 0.012, "rounding": 1.0, "usual_noise": 0.015, "quiet_noise": 0.002},
     "day": {
         "swing": 0.02,
         "rounding": 1.0,
@@ -69,9 +68,10 @@ _WORN_SHARE, _WORN_START = 0.1, 0.86  # of batteries in days, at their first rea
 _WIDENING = 0.9  # the correction errs on the wide side, as it was learned by likelihood
 _MISS_COST = 1.5  # more than the score charges, since a confident error is the worst
 _MISS_COSTS = {"early 0": 3.0}  # and still more so in the first forecasts, told nothing
-_MOST_TRUST = 0.5  # the simulated cases flatter the network, which learned from their like
+_TRUST = 0.5  # not tuned, since the network has learned from the cases, or from their like
 _DAYS = {"early": (0, 365), "later": (365, 2500)}
 _SIMULATED_WEIGHT = 0.6
+_FOLD_OF = {name: tuple(fold) for fold in FOLDS for name in fold}
 _RIG_LIFE = 200  # days; shorter lives stand apart from the rest
 _ROUNDS, _NUDGE, _LONGEST_STEP, _PULL = 3, 0.25, 0.5, 0.01
 _CELLS, _SIMULATED = 5, 300
@@ -115,7 +115,7 @@ def settings_of(unit: str, values: dict[str, float], curves: list[list[float]]) 
     return InUnit(
         tuning=Tuning(**tuning, **_FIXED, **_PASSING[unit]),
         widening=_WIDENING,
-        trust=min(values["trust"], _MOST_TRUST),
+        trust=_TRUST,
         curves=curves if unit == "cycle" else [],
         populations={kind: populations(each) for kind, each in ({"any": sorts} | kinds).items()},
     )
@@ -202,7 +202,7 @@ def _seen(cell: Cell, ages: np.ndarray) -> list[Seen]:
     return seen_at(cell, counts, Health.new(None, cell.told.unit == "day"))
 
 
-def tuned(unit: str, cases: list[Case], network: StoredNetwork, curves: list) -> InUnit:
+def tuned(unit: str, cases: list[Case], network: StoredNetwork, curves: dict[str, list]) -> InUnit:
     """Each round finds how every forecast moves with each setting, and takes the best step."""
     cases = [each for each in cases if each.told.unit == unit]
     lives, lasts = np.array([(each.life, each.last) for each in cases]).T[:, :, None]
@@ -213,16 +213,27 @@ def tuned(unit: str, cases: list[Case], network: StoredNetwork, curves: list) ->
 
     miss_costs = np.array([_MISS_COSTS.get(each.part, _MISS_COST) for each in cases])
 
-    def settings(logs: np.ndarray) -> InUnit:
+    def settings(logs: np.ndarray, without: tuple[str, ...] = ()) -> InUnit:
+        kept = [curve for name, each in curves.items() if name not in without for curve in each]
         moved = zip(START.items(), np.exp(logs), strict=True)
         return settings_of(
-            unit, {key: float(f"{start * by:.3g}") for (key, start), by in moved}, curves
+            unit, {key: float(f"{start * by:.3g}") for (key, start), by in moved}, kept
         )
 
     def log_ends(logs: np.ndarray) -> np.ndarray:
-        untrained = Untrained(**dict.fromkeys(("cycle", "day"), settings(logs)), network=network)
-        engine = cache(partial(untrained.engine, Effort()))
-        left = [c.seen.outlook(engine(c.told)).remaining(c.threshold) + c.seen.age for c in cases]
+        @cache
+        def untrained(without: tuple[str, ...]) -> Untrained:
+            return Untrained(
+                **dict.fromkeys(("cycle", "day"), settings(logs, without)), network=network
+            )
+
+        # No case is forecast with the curves of its own family, or of that family's relatives.
+        engine = cache(lambda without, told: untrained(without).engine(Effort(), told))
+        left = [
+            c.seen.outlook(engine(_FOLD_OF.get(c.family, ()), c.told)).remaining(c.threshold)
+            + c.seen.age
+            for c in cases
+        ]
         return np.log(np.array(left)[:, [P05, P50, P95]] + 1e-9)
 
     def cost(ends: np.ndarray) -> float:

@@ -88,7 +88,9 @@ class Battery:
         return battery
 
     def snapshot(self) -> bytes:
-        return snapshot.sealed(self._before, self._memory.caution, self.profile.digest, self.settings)
+        return snapshot.sealed(
+            self._before, self._memory.caution, self.profile.digest, self.settings
+        )
 
     def append(self, reading: Reading) -> bool:
         """Takes a reading in a new slot. False: nothing changed, so build anew."""

@@ -78,6 +78,7 @@ def test_conditions_that_no_cell_had_widen_the_interval_and_are_flagged(celsius)
     known, new = (fed(young(lambda _, c=c: c), profile).forecast() for c in (25, celsius))
     formulas = Profile.load("generic").model_dump()
     formulas["parameters"]["untrained"]["network"] = None
+    formulas["parameters"]["untrained"]["cycle"]["curves"] = []
     anything = fed(young(lambda _: None), Profile(**formulas)).forecast()
 
     assert "unfamiliar" in new.flags

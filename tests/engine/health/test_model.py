@@ -178,3 +178,8 @@ def test_the_flags_of_steps(levels, flags):
 
 def test_the_times_shrink_with_a_short_life():
     assert [Health.new(life, False).course.lasting for life in (None, 1000, 20)] == [5, 5, 1]
+
+
+def test_in_days_a_first_reading_may_be_of_a_winter():
+    days, cycles = (followed([100], np.array([78.0]), each, noise=0)[0] for each in (True, False))
+    assert 0.9 < days.chance_under(0.8) < 0.96 < cycles.chance_under(0.8)

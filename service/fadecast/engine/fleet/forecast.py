@@ -29,7 +29,9 @@ from fadecast.engine.method import Told
 _QUICKENED = 1.5  # times the mean pace so far
 _GOES_ON = 0.5  # the chance that a quickened fade is here to stay
 _OPEN_FROM, _OPEN_AT = log_ruls_of(np.array([2.5, 7.0]), 1.0)  # median remaining lives over the age
-_PACE_RANKS = np.log((1 - SHARES) / SHARES) / 1.7  # about a normal's, from the quickest
+_RANKS = np.log((1 - SHARES) / SHARES) / 1.7  # about a normal's, from the quickest
+_SMOOTH = np.column_stack([np.ones(SHARES.size), _RANKS, np.hypot(1.5, _RANKS)])
+_MOMENTS = np.linalg.pinv(_SMOOTH)
 
 
 class Engine(NamedTuple):
@@ -82,7 +84,7 @@ class Outlook:
         share = _GOES_ON * 0.5 * math.erfc((1 - excess) / math.sqrt(2))
         if share < SHARES[0] or now.pace >= 0 or now.level <= threshold:
             return remaining
-        paces = -now.pace * np.exp(min(now.pace_sd / -now.pace, 1.0) * _PACE_RANKS)
+        paces = -now.pace * np.exp(min(now.pace_sd / -now.pace, 1.0) * _RANKS)
         both = np.concatenate([remaining, np.minimum(remaining, (now.level - threshold) / paces)])
         order = both.argsort(kind="stable")
         weights = np.where(order < remaining.size, 1 - share, share) / remaining.size
@@ -125,6 +127,8 @@ class Outlook:
         log_ruls = quantiles_of(histogram, engine.tuning.blur)
         if engine.network:
             learned = remaining_on(self._ladder, max(now.level - threshold, now.sd), now.age)
+            # A mixture's median jumps from one mode to another. Its mean, width and skew do not.
+            log_ruls = np.maximum.accumulate(_SMOOTH @ (_MOMENTS @ log_ruls))
             log_ruls += engine.network.trust * (log_ruls_of(learned, self.span) - log_ruls)
         if engine.tuning.open_end and not engine.told.rated_life:
             late = log_ruls[P50:]

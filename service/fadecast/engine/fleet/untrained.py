@@ -91,6 +91,12 @@ class Untrained(Strict):
         return self.day if unit == "day" else self.cycle
 
 
+def formulas(told: Told) -> Learned:
+    """For a fit. Without real cells' curves, since those may be the very cells that it is tested on."""
+    return _formulas().learned(told)
+
+
 @cache
-def built_in() -> Untrained:
-    return Untrained.model_validate(Profile.load("generic").parameters["untrained"])
+def _formulas() -> Untrained:
+    stored = Profile.load("generic").parameters["untrained"]
+    return Untrained.model_validate(stored | {"cycle": stored["cycle"] | {"curves": []}})

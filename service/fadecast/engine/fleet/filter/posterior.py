@@ -37,7 +37,7 @@ def log_posterior(
     youth = math.log(evidence.span), tuning.maturity, tuning.most_youth
     numbers = np.array([*evidence[4:], *youth], np.float32)
     sums, found = np.zeros((5, count), np.float32), np.empty(count, np.float32)
-    _add_sums(whitener[:WINDOWS].T @ curves, traits[START], whitener, evidence.level, *sums)
+    _add_sums(curves, traits[START], whitener, evidence.level, found, *sums)
     ones = whitener[WHITE_ONES]
     _log_posterior(sums, ones @ ones, log_lives, traits, numbers, found)
     return found
@@ -49,17 +49,23 @@ def _add_sums(
     starts: Singles,
     whitener: Singles,
     level: float,
+    whitened: Singles,
     miss_miss: Singles,
     miss_ones: Singles,
     miss_curve: Singles,
     curve_ones: Singles,
     curve_curve: Singles,
 ) -> None:
-    """Sums of products of the whitened residuals, curves and ones."""
-    for window in range(WINDOWS):
-        health, one = whitener[WHITE_HEALTH, window], whitener[WHITE_ONES, window]
+    """Sums of products of the whitened residuals, curves and ones. BLAS would start threads."""
+    for part in range(WINDOWS):
+        health, one = whitener[WHITE_HEALTH, part], whitener[WHITE_ONES, part]
         for at in range(starts.size):
-            curve = curves[window, at]
+            curve = single(0)
+            for window in range(WINDOWS):
+                curve += whitener[window, part] * curves[window, at]
+            whitened[at] = curve
+        for at in range(starts.size):
+            curve = whitened[at]
             miss = health - curve - (starts[at] - single(level)) * one
             miss_miss[at] += miss * miss
             miss_ones[at] += miss * one

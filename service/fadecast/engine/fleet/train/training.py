@@ -14,7 +14,7 @@ from fadecast.engine.fleet.train.examples import Example, examples_from
 from fadecast.engine.fleet.train.mixture import correction_trust, prior_of
 from fadecast.engine.fleet.train.signals import learn_signals
 from fadecast.engine.fleet.train.trials import FOLDS, Trial, calibrate
-from fadecast.engine.fleet.untrained import built_in
+from fadecast.engine.fleet.untrained import formulas
 from fadecast.engine.method import Parameters, Told, Training
 
 _SURE_ENOUGH = 0.15  # an unfinished cell teaches the forest if its log life is known this well
@@ -83,7 +83,7 @@ def learn(training: Training, effort: Effort, corrects: bool) -> Parameters:
         training.progress("learning from the signals", 1.0)
         regression, added = learn_signals(training.signals, trials, learned.widening)
         if regression:
-            both = {"regression": regression, "untrained": built_in().learned(Told(training.unit))}
+            both = {"regression": regression, "untrained": formulas(Told(training.unit))}
             learned = learned.model_copy(update=both)
         report["signals"] = {name: each._asdict() for name, each in added.items()}
     return learned.parameters(effort) | report
