@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from functools import cache
+from statistics import geometric_mean
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from fadecast.engine.fleet.model.scale import P05, P50, P95
 from fadecast.engine.fleet.model.tuning import Tuning
 from fadecast.engine.fleet.train.curves import network_of
 from fadecast.engine.fleet.train.records import Seen, seen_at
-from fadecast.engine.fleet.untrained import InUnit, Population, Untrained
+from fadecast.engine.fleet.untrained import InUnit, Population, RealCurve, Untrained
 from fadecast.engine.health.belief import Health
 from fadecast.engine.life import end_of_life, running_median
 from fadecast.engine.method import Cell, Told
@@ -37,7 +38,8 @@ START = {
     "open_end": 0.4,
     # Of the populations. The knees and the lives multiply what the simulation assumes.
     "knees": 1.0,
-    "real": 0.4,
+    "real": 0.6,
+    "real_life_sd": 0.5,
     "knee_life": 1.0,
     "smooth_life": 1.0,
     "vehicle_life": 1.0,
@@ -77,6 +79,10 @@ _ROUNDS, _NUDGE, _LONGEST_STEP, _PULL = 3, 0.25, 0.5, 0.01
 _CELLS, _SIMULATED = 5, 300
 
 
+Real = tuple[float, list[float]]
+"""A real cell's life and shape."""
+
+
 class Case(NamedTuple):
     family: str
     part: str
@@ -89,7 +95,7 @@ class Case(NamedTuple):
     """Where a record that may not have ended is cut off."""
 
 
-def settings_of(unit: str, values: dict[str, float], curves: list[list[float]]) -> InUnit:
+def settings_of(unit: str, values: dict[str, float], curves: list[Real]) -> InUnit:
     def populations(sorts: list[Sort]) -> list[Population]:
         apart = defaultdict(list)
         for sort in sorts:
@@ -102,7 +108,11 @@ def settings_of(unit: str, values: dict[str, float], curves: list[list[float]]) 
         elif curves:
             real = _population("knee", [(sort, sort.share) for sort in sorts], values)
             share = round(values["real"] * sum(each.share for each in found), 4)
-            found.append(real.model_copy(update={"shapes": "real", "share": share}))
+            found.append(
+                real.model_copy(
+                    update={"shapes": "real", "share": share, "life_sd": values["real_life_sd"]}
+                )
+            )
         return found
 
     sorts = [
@@ -111,12 +121,17 @@ def settings_of(unit: str, values: dict[str, float], curves: list[list[float]]) 
         if each.unit == unit
     ]
     kinds = {each.kind: [s for s in sorts if s.kind == each.kind] for each in sorts}
+    usual = geometric_mean([life for life, _ in curves] or [1])
     tuning = {name: value for name, value in values.items() if name in Tuning._fields}
     return InUnit(
         tuning=Tuning(**tuning, **_FIXED, **_PASSING[unit]),
         widening=_WIDENING,
         trust=_TRUST,
-        curves=curves if unit == "cycle" else [],
+        curves=[
+            RealCurve(weights=w, life=round(life / usual, 3))
+            for life, w in curves
+            if unit == "cycle"
+        ],
         populations={kind: populations(each) for kind, each in ({"any": sorts} | kinds).items()},
     )
 
@@ -135,7 +150,7 @@ def _population(shapes: str, shared: list[tuple[Sort, float]], values: dict) -> 
     return Population(shapes=shapes, **{k: float(f"{v:.3g}") for k, v in numbers.items()})
 
 
-def curves_of(family: Family) -> list[list[float]]:
+def curves_of(family: Family) -> list[Real]:
     """The shapes of a shorter and a longer life, each to a loss of 20 points."""
     found = []
     for cell in family.cells:
@@ -144,13 +159,12 @@ def curves_of(family: Family) -> list[list[float]]:
             life = end_of_life(cell.ages, cell.health, smooth[0] - 0.2)
             found.append((life or cell.ages[-1] * 0.2 / min(lost, 0.2), cell))
     found.sort(key=lambda pair: pair[0])
-    networks = [
-        network_of(c.ages, c.health, life)
-        for life, c in found[len(found) // 4 :: max(len(found) // 2, 1)][:2]
-    ]
-    for weights in networks:
+    curves = []
+    for life, cell in found[len(found) // 4 :: max(len(found) // 2, 1)][:2]:
+        weights = network_of(cell.ages, cell.health, life)
         weights[0] -= weights @ hidden_layer(np.zeros(1))[0]
-    return [(weights / -0.2).round(4).tolist() for weights in networks]
+        curves.append((float(life), (weights / -0.2).round(4).tolist()))
+    return curves
 
 
 def cases_of(dice: np.random.Generator, families: dict[str, Family]) -> list[Case]:
@@ -213,11 +227,13 @@ def tuned(unit: str, cases: list[Case], network: StoredNetwork, curves: dict[str
 
     miss_costs = np.array([_MISS_COSTS.get(each.part, _MISS_COST) for each in cases])
 
+    start = START | ({"maturity": 0.3} if unit == "day" else {})  # fleets are seen at any age
+
     def settings(logs: np.ndarray, without: tuple[str, ...] = ()) -> InUnit:
         kept = [curve for name, each in curves.items() if name not in without for curve in each]
-        moved = zip(START.items(), np.exp(logs), strict=True)
+        moved = zip(start.items(), np.exp(logs), strict=True)
         return settings_of(
-            unit, {key: float(f"{start * by:.3g}") for (key, start), by in moved}, kept
+            unit, {key: float(f"{first * by:.3g}") for (key, first), by in moved}, kept
         )
 
     def log_ends(logs: np.ndarray) -> np.ndarray:

@@ -103,9 +103,9 @@ def test_the_kind_says_how_long_a_new_battery_lasts():
 @pytest.mark.parametrize("profile", ["generic", "calce-cs2"])
 def test_a_rated_life_informs_the_first_forecasts(profile):
     short, long = (fed(first_cycles(0.05, 5), profile, rated_life=n) for n in (400, 4000))
-    assert short.forecast().rul.p75 < long.forecast().rul.p75 / 2
+    assert short.forecast().rul.p50 < long.forecast().rul.p50 / 1.5
     stated_lower = fed(first_cycles(0.05, 5), profile, rated_life=4000, rated_life_percent=60)
-    assert stated_lower.forecast().rul.p75 < long.forecast().rul.p75
+    assert stated_lower.forecast().rul.p50 < long.forecast().rul.p50
 
 
 @pytest.mark.parametrize(("unit", "life"), [("cycle", 1200), ("day", 3000)])

@@ -50,7 +50,7 @@ def test_a_long_rest_is_expected_to_give_capacity_back():
         tracker = model.start()
         tracker.update(Observation(1, 0.9))
         tracker.update(Observation(2, 0.905, rest_s=rest_s))
-        levels.append(tracker.paths(np.array([2.0]), 0.8).mean())
+        levels.append(tracker.paths(np.array([2.0])).mean())
     assert levels[0] < levels[1] < levels[2] - 0.003
 
 

@@ -1,7 +1,7 @@
 """The prior that needs no cells of the user's. Its settings are data, in the profile `generic`."""
 
 import math
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Annotated, Literal
 
 import numpy as np
@@ -13,6 +13,7 @@ from fadecast.engine.fleet.learned import Effort, Learned
 from fadecast.engine.fleet.model import shapes
 from fadecast.engine.fleet.model.components import formula_components
 from fadecast.engine.fleet.model.network import WEIGHTS
+from fadecast.engine.fleet.model.prior import Component
 from fadecast.engine.fleet.model.tuning import Finite, Tuning, Width
 from fadecast.engine.method import Told
 from fadecast.engine.options import Strict
@@ -20,6 +21,15 @@ from fadecast.engine.profile import Profile
 from fadecast.messages import Kind, Positive, Unit
 
 _FADE = 0.2
+# Cells that someone learns from have been cycled for much of their lives, and measured with care.
+_AGED_CELLS = {
+    "maturity": 2.2,
+    "most_youth": 3.0,
+    "open_end": 0.0,
+    "swing": 0.002,
+    "usual_noise": 0.002,
+}
+_AGED_WIDENING = 0.83
 _SHAPES = {"knee": shapes.knee_shapes, "smooth": shapes.smooth_shapes}
 
 
@@ -34,6 +44,22 @@ class Population(Strict):
     start_sd: Width
     gain_sd: Width
 
+    def components(self, curves: list["RealCurve"]) -> list[Component]:
+        traits = self.model_dump(exclude={"shapes", "life", "share"})
+        of = partial(formula_components, fade=_FADE, log_noise=0.0, noise_sd=1.0, **traits)
+        if self.shapes != "real":
+            return of(_SHAPES[self.shapes](), share=self.share, log_life=math.log(self.life))
+        share, log_life = self.share / max(len(curves), 1), math.log(self.life)
+        real = (([shapes.Shape(np.array(each.weights), 1.0)], each.life) for each in curves)
+        return [of(one, share=share, log_life=log_life + math.log(by))[0] for one, by in real]
+
+
+class RealCurve(Strict):
+    weights: Annotated[list[Finite], Field(min_length=WEIGHTS, max_length=WEIGHTS)]
+    """Of its network, as a shape."""
+    life: Width
+    """Over that of all the curves, since shapes and lives go together."""
+
 
 class InUnit(Strict):
     tuning: Tuning
@@ -41,8 +67,7 @@ class InUnit(Strict):
     trust: Annotated[float, Field(ge=0, le=1)]
     """How far a forecast moves from the filter's answer toward the network's."""
     populations: dict[Kind | Literal["any"], Annotated[list[Population], Field(min_length=1)]]
-    curves: list[Annotated[list[Finite], Field(min_length=WEIGHTS, max_length=WEIGHTS)]]
-    """The networks of real cells, as shapes."""
+    curves: list[RealCurve]
 
     @field_serializer("tuning")
     def _by_name(self, tuning: Tuning) -> dict[str, float]:
@@ -57,18 +82,10 @@ class Untrained(Strict):
     def learned(self, told: Told) -> Learned:
         """The prior for this kind of battery. The level of its noise has no say."""
         own = self.in_unit(told.unit or "cycle")
-        real = [shapes.Shape(np.array(each), 1.0) for each in own.curves]
         components = [
             component
             for each in own.populations.get(told.kind or "any") or own.populations["any"]
-            for component in formula_components(
-                real if each.shapes == "real" else _SHAPES[each.shapes](),
-                fade=_FADE,
-                log_life=math.log(each.life),
-                log_noise=0.0,
-                noise_sd=1.0,
-                **each.model_dump(exclude={"shapes", "life"}),
-            )
+            for component in each.components(own.curves)
         ]
         return Learned(
             threshold=1 - _FADE,
@@ -92,8 +109,15 @@ class Untrained(Strict):
 
 
 def formulas(told: Told) -> Learned:
-    """For a fit. Without real cells' curves, since those may be the very cells that it is tested on."""
+    """For a fit. Real curves are left out, as they may be of the very cells that test it."""
     return _formulas().learned(told)
+
+
+def for_aged_cells(told: Told) -> Learned:
+    """For the first guess at a training cell that has not ended."""
+    learned = formulas(told)
+    aged = {"tuning": learned.tuning._replace(**_AGED_CELLS), "widening": _AGED_WIDENING}
+    return learned if told.unit == "day" else learned.model_copy(update=aged)
 
 
 @cache

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fadecast.engine.fleet.model.network import WEIGHTS
 from fadecast.engine.fleet.model.prior import Component
 from fadecast.engine.fleet.model.shapes import Shape
 from fadecast.engine.method import Floats
@@ -20,7 +19,7 @@ def formula_components(
     shapes: Sequence[Shape], start: float, fade: float, share: float, **traits: float
 ) -> list[Component]:
     """Each shape, falling by `fade` from `start` over its life. Together they have `share`."""
-    networks = -fade * np.array([shape.weights for shape in shapes]).reshape(-1, WEIGHTS)
+    networks = -fade * np.array([shape.weights for shape in shapes])
     networks[:, 0] += start
     total = sum(shape.share for shape in shapes)
     return [

@@ -68,12 +68,22 @@ def given_life(
     """The formulas' lives, given a maker's life to this health. Real cells' curves stay as seen."""
     rated = math.log(life * max(1 - threshold, _LEAST_FADE) / max(1 - health, _LEAST_FADE))
 
-    def moved(each: Component) -> Component:
-        weight = each.life_sd**2 / (each.life_sd**2 + _RATED_SD**2)
-        log_life = each.log_life + weight * (rated - each.log_life)
-        return each.model_copy(update={"log_life": log_life, "life_sd": _RATED_SD * weight**0.5})
+    formulas = [each for each in components if not each.observed]
+    shares, logs, sds = np.reshape([(c.share, c.log_life, c.life_sd) for c in formulas], (-1, 3)).T
+    variances = sds**2 + _RATED_SD**2
+    moved = logs + sds**2 / variances * (rated - logs)
+    agreeing = shares * _student(rated - logs, np.sqrt(variances))
+    found = agreeing * shares.sum() / agreeing.sum(), moved, _RATED_SD * sds / np.sqrt(variances)
+    return [each for each in components if each.observed] + [
+        each.model_copy(update={"share": share, "log_life": log_life, "life_sd": sd})
+        for each, share, log_life, sd in zip(formulas, *found, strict=True)
+    ]
 
-    return [each if each.observed else moved(each) for each in components]
+
+def _student(away: Floats, sd: Floats) -> Floats:
+    """The density of Student's t with four degrees of freedom, up to a factor."""
+    density: Floats = (1 + (away / sd) ** 2 / 4) ** -2.5 / sd
+    return density
 
 
 def prior_from(components: Sequence[Component]) -> Prior:
@@ -114,7 +124,7 @@ def prior_from(components: Sequence[Component]) -> Prior:
 def _covering_lives(centres: Singles, widths: Singles, shares: Floats) -> Floats:
     """Spaced by the square root of the prior's density, which reaches well into its tails."""
     lives = np.linspace((centres - 4 * widths).min(), (centres + 4 * widths).max(), 512)
-    density = (1 + ((lives[:, None] - centres) / widths) ** 2 / 4) ** -2.5 @ (shares / widths)
+    density = _student(lives[:, None] - centres, widths.astype(float)) @ shares
     mass = np.sqrt(density).cumsum()
     shares_below = (np.arange(_FLEET_LIVES) + 0.5) / _FLEET_LIVES
     covering: Floats = np.interp(shares_below * mass[-1], mass, lives)

@@ -52,11 +52,11 @@ def knee_shapes() -> list[Shape]:
 @cache
 def smooth_shapes() -> list[Shape]:
     """Fade that is steady or slows, or that turns four times as fast and then stays so."""
-    shapes = _powers(dict.fromkeys((0.3, 0.5, 0.75, 1.0), 1.0), {0.0: 1.0}, {})
+    shapes = _powers({0.3: 0.7, 0.5: 1.3, 0.75: 1.5, 1.0: 3.0}, {0.0: 1.0}, {})
     shapes += _run_ins(0.7, (0.008, 0.03, 0.12))
     for turn in 0.2, 0.45, 0.7:
         fade = (FIT_SHARES + 3 * np.maximum(FIT_SHARES - turn, 0)) / (4 - 3 * turn)
-        shapes.append(Shape(weights_for(fade), 0.25))
+        shapes.append(Shape(weights_for(fade), 0.2))
     return shapes
 
 

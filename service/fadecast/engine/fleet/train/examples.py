@@ -14,7 +14,7 @@ from fadecast.engine.fleet.model.scale import P05, P50, P95
 from fadecast.engine.fleet.train.curves import Curve, network_of
 from fadecast.engine.fleet.train.mixture import prior_of
 from fadecast.engine.fleet.train.records import Seen, seen_at
-from fadecast.engine.fleet.untrained import formulas
+from fadecast.engine.fleet.untrained import for_aged_cells
 from fadecast.engine.health.belief import Health
 from fadecast.engine.life import end_of_life
 from fadecast.engine.method import Cell, Floats, Training
@@ -68,7 +68,7 @@ def examples_from(training: Training, effort: Effort) -> list[Example]:
     never from the cell's own first guess, which would only confirm itself.
     """
     threshold, unit = training.eol_health, training.unit
-    untrained = cache(lambda told: formulas(told).engine(effort, told))
+    untrained = cache(lambda told: for_aged_cells(told).engine(effort, told))
     cells, finished, unfinished = _usable(training), [], []
     for index, cell in enumerate(cells):
         training.progress(f"fitting {cell.name}", 0.15 * index / len(cells))
