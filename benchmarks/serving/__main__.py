@@ -17,10 +17,12 @@ from benchmarks.serving import (
     outlook,
     peers,
     refusals,
+    small,
 )
 from benchmarks.serving.rig import Run
 
 PARTS = {
+    "small": small,
     "message": message,
     "correction": correction,
     "fleet": fleet,
