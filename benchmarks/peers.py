@@ -17,7 +17,7 @@ import numpy as np
 
 from benchmarks.families import data_argument, read_families
 from benchmarks.markdown import print_table
-from fadecast.engine.life import running_median
+from fadecast.engine.verdict.life import running_median
 from fadecast.learning.peers import YEAR, Cohort, Comparison, Track
 from fadecast_replay.simulated_rack import Rack
 

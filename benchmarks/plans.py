@@ -15,9 +15,9 @@ import numpy as np
 
 from benchmarks.families import data_argument, read_families, read_field
 from benchmarks.markdown import print_table
-from fadecast.engine.life import DEFAULT_EOL_HEALTH, end_of_life
 from fadecast.engine.method import Floats, Training
 from fadecast.engine.profile import Profile
+from fadecast.engine.verdict.life import DEFAULT_EOL_HEALTH, end_of_life
 from fadecast.learning.fit import fit_profile
 from fadecast.learning.hindcast import follow
 from fadecast.learning.live.members import lot_of

@@ -7,8 +7,8 @@ from numpy.polynomial import Polynomial
 from sklearn.ensemble import ExtraTreesRegressor
 
 from benchmarks.accuracy.trials import Marks, Subject, marks_of, subjects_of
-from fadecast.engine.life import running_median
 from fadecast.engine.method import Cell, Floats, Training
+from fadecast.engine.verdict.life import running_median
 from fadecast.learning.hindcast import LEVELS
 from fadecast.learning.scores import Guess
 

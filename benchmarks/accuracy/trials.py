@@ -7,9 +7,9 @@ from math import inf
 from statistics import fmean, median
 from typing import NamedTuple
 
-from fadecast.engine.life import end_of_life
 from fadecast.engine.method import Cell, Training
 from fadecast.engine.profile import Profile
+from fadecast.engine.verdict.life import end_of_life
 from fadecast.learning.hindcast import LEVELS, SCORED_AT, follow
 from fadecast.learning.scores import Guess
 

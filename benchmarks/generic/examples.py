@@ -10,8 +10,8 @@ from fadecast.engine.fleet.filter.evidence import evidence_of
 from fadecast.engine.fleet.forecast import Engine
 from fadecast.engine.fleet.train.records import seen_at
 from fadecast.engine.health.belief import Health
-from fadecast.engine.life import running_median
 from fadecast.engine.method import Cell
+from fadecast.engine.verdict.life import running_median
 
 _MOMENTS, _EVEN_MOMENTS = 15, {"cycle": 11, "day": 6}
 _OLDEST = {"cycle": 1000, "day": 4000}

@@ -9,9 +9,9 @@ import numpy as np
 from benchmarks.generic.data import Family
 from fadecast.engine.battery import Battery
 from fadecast.engine.intake.readings import Reading, Settings
-from fadecast.engine.life import end_of_life, running_median
 from fadecast.engine.method import Cell
 from fadecast.engine.profile import Profile
+from fadecast.engine.verdict.life import end_of_life, running_median
 
 STAGES = {"early": [0.02, 0.05, 0.1, 0.15], "later": np.arange(2, 10) / 10}
 _MOST_CELLS, _MOST_READINGS, _FURTHEST = 16, 300, math.log(30)

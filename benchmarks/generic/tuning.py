@@ -21,8 +21,8 @@ from fadecast.engine.fleet.train.curves import network_of
 from fadecast.engine.fleet.train.records import Seen, seen_at
 from fadecast.engine.fleet.untrained import InUnit, Population, RealCurve, Untrained
 from fadecast.engine.health.belief import Health
-from fadecast.engine.life import end_of_life, running_median
 from fadecast.engine.method import Cell, Told
+from fadecast.engine.verdict.life import end_of_life, running_median
 
 START = {
     # Of the tuning.

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fadecast.engine.remaining import Remaining, rounded
+from fadecast.engine.verdict.remaining import Remaining, rounded
 
 ENDS = st.lists(st.floats(101, 3000) | st.sampled_from([np.inf, np.nan]), min_size=1, max_size=300)
 

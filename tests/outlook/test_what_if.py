@@ -9,7 +9,7 @@ import pytest
 from benchmarks.stress.fitting import fit
 from benchmarks.stress.pairs import read_pairs
 from fadecast import FadecastError, Forecaster
-from fadecast.engine.remaining import Remaining
+from fadecast.engine.verdict.remaining import Remaining
 from fadecast.outlook.what_if import Pace, Usage, WhatIf, pace_of
 from fadecast.outlook.words import summary_of
 from tests.support.commands import fadecast

@@ -5,7 +5,7 @@ import pytest
 from fadecast.engine.battery import Battery
 from fadecast.engine.intake.readings import Reading, Settings
 from fadecast.engine.profile import Profile
-from fadecast.engine.warranty import check_terms, expiry
+from fadecast.engine.verdict.warranty import check_terms, expiry
 from fadecast.errors import RejectedError
 from fadecast.planning.warranties import warranty_of
 

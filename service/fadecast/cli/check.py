@@ -4,7 +4,7 @@ import logging
 from typing import NamedTuple
 
 from fadecast.cli import table
-from fadecast.engine.life import DEFAULT_EOL_HEALTH, end_of_life
+from fadecast.engine.verdict.life import DEFAULT_EOL_HEALTH, end_of_life
 from fadecast.errors import FadecastError
 from fadecast.learning.fit import cell_from
 from fadecast.learning.scores import Guess, percent

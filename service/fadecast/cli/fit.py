@@ -48,7 +48,7 @@ def command(
 
 
 def _describe_lives(training: "Training") -> str:
-    from fadecast.engine.life import end_of_life
+    from fadecast.engine.verdict.life import end_of_life
 
     ends = [end_of_life(cell.ages, cell.health, training.eol_health) for cell in training.cells]
     lives = sorted(life for life in ends if life)

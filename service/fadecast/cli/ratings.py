@@ -100,7 +100,7 @@ def check_warranty(recordings: "list[Recording]", settings: Settings, unit: "Uni
     if not any(name.startswith("warranty_") for name in settings):
         return
     from fadecast.engine.intake.readings import Settings as Kept
-    from fadecast.engine.warranty import check_terms
+    from fadecast.engine.verdict.warranty import check_terms
 
     for each in recordings:
         said = {n: v for m in each.measurements for n in _TERMS if (v := getattr(m, n)) is not None}

@@ -9,8 +9,8 @@ from fadecast.daemon.ingest.battery_log import NotFoundError
 from fadecast.daemon.profiles import Profiles
 from fadecast.daemon.telemetry.listing import Waiting, device_head, waiting_devices
 from fadecast.engine.battery import Battery, Point
-from fadecast.engine.dating import Dates, dates_of
 from fadecast.engine.intake.readings import Settings
+from fadecast.engine.verdict.dating import Dates, dates_of
 from fadecast.errors import FadecastError
 from fadecast.messages import BATTERY_ID, Forecast
 from fadecast.store.records import Head, Page, Query

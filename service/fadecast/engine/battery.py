@@ -15,20 +15,20 @@ import numpy as np
 
 from fadecast.engine import snapshot
 from fadecast.engine.arrays import Floats
-from fadecast.engine.dates import calendar_of, dates_of
-from fadecast.engine.dating import Calendar
 from fadecast.engine.health.belief import Health
 from fadecast.engine.intake.readings import Reading, Settings
 from fadecast.engine.intake.stage import Intake
-from fadecast.engine.life import DEFAULT_EOL_HEALTH
 from fadecast.engine.method import Told
 from fadecast.engine.points import Point, points_of
 from fadecast.engine.profile import Profile
-from fadecast.engine.reasons import Facts, reason_for
-from fadecast.engine.remaining import PERCENTILES, Remaining, fan, rounded
 from fadecast.engine.snapshot import Memory
-from fadecast.engine.status import SURE, Limits
-from fadecast.engine.warranty import chance_of_claim
+from fadecast.engine.verdict.dates import calendar_of, dates_of
+from fadecast.engine.verdict.dating import Calendar
+from fadecast.engine.verdict.life import DEFAULT_EOL_HEALTH
+from fadecast.engine.verdict.reasons import Facts, reason_for
+from fadecast.engine.verdict.remaining import PERCENTILES, Remaining, fan, rounded
+from fadecast.engine.verdict.status import SURE, Limits
+from fadecast.engine.verdict.warranty import chance_of_claim
 from fadecast.errors import FadecastError
 from fadecast.messages import Forecast
 

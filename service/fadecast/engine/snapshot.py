@@ -13,7 +13,7 @@ from fadecast.engine.health.belief import Course
 from fadecast.engine.intake.readings import Reading, Settings
 from fadecast.engine.intake.stage import Intake
 from fadecast.engine.method import State
-from fadecast.engine.status import Caution, Crossing, Ending
+from fadecast.engine.verdict.status import Caution, Crossing, Ending
 
 # Raise this with any change to what a filter holds or computes, so that old ones are rebuilt.
 VERSION = 8

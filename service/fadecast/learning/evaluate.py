@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from statistics import fmean
 from typing import NamedTuple
 
-from fadecast.engine.life import end_of_life, running_median
 from fadecast.engine.method import Progress, Training
+from fadecast.engine.verdict.life import end_of_life, running_median
 from fadecast.errors import FadecastError
 from fadecast.learning.fit import fit_profile
 from fadecast.learning.hindcast import Hindcast, hindcast

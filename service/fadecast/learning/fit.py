@@ -8,9 +8,9 @@ import numpy as np
 
 from fadecast.engine.battery import told_by
 from fadecast.engine.intake.readings import SECONDS_A_DAY, Settings
-from fadecast.engine.life import end_of_life
 from fadecast.engine.method import Cell, Told, Training, method_named
 from fadecast.engine.profile import Profile
+from fadecast.engine.verdict.life import end_of_life
 from fadecast.errors import FadecastError
 from fadecast.messages import Measurement, Unit
 

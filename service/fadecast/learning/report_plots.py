@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fadecast.engine.life import running_median
+from fadecast.engine.verdict.life import running_median
 from fadecast.learning import plots
 from fadecast.learning.evaluate import Evaluation
 from fadecast.learning.hindcast import FANS_AT, SCORED_AT, Hindcast

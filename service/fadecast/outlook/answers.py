@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from pydantic import BaseModel, Field
 
-from fadecast.engine.dating import moment
 from fadecast.engine.method import Floats
-from fadecast.engine.remaining import PERCENTILES, rounded
+from fadecast.engine.verdict.dating import moment
+from fadecast.engine.verdict.remaining import PERCENTILES, rounded
 from fadecast.messages import EolTime, Rul, Unit
 
 

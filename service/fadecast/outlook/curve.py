@@ -6,8 +6,8 @@ import numpy as np
 
 from fadecast.engine.battery import Battery
 from fadecast.engine.method import Floats
-from fadecast.engine.remaining import PERCENTILES, Remaining, rounded
-from fadecast.engine.warranty import term_of
+from fadecast.engine.verdict.remaining import PERCENTILES, Remaining, rounded
+from fadecast.engine.verdict.warranty import term_of
 from fadecast.messages import Rul
 from fadecast.outlook.answers import Bands, Curve, Seasonal
 from fadecast.outlook.what_if import Pace

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fadecast.engine.battery import Battery, Point
-from fadecast.engine.dating import Calendar, dated
 from fadecast.engine.intake.readings import SECONDS_A_DAY
-from fadecast.engine.life import end_of_life
-from fadecast.engine.remaining import Remaining, rounded
+from fadecast.engine.verdict.dating import Calendar, dated
+from fadecast.engine.verdict.life import end_of_life
+from fadecast.engine.verdict.remaining import Remaining, rounded
 from fadecast.outlook.answers import KeptNow, Life, Risk, dates_from, rul_from
 from fadecast.outlook.what_if import Pace, QuestionError, WhatIf, pace_of, usage_of
 from fadecast.outlook.words import summary_of

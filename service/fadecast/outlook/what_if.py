@@ -11,7 +11,7 @@ import numpy as np
 from fadecast.engine.battery import Battery, Point
 from fadecast.engine.intake.readings import SECONDS_A_DAY
 from fadecast.engine.method import Floats
-from fadecast.engine.remaining import Remaining
+from fadecast.engine.verdict.remaining import Remaining
 from fadecast.errors import FadecastError
 from fadecast.outlook.answers import Interval, interval_of
 from fadecast.outlook.stress import Conditions, Normal, fitted_model

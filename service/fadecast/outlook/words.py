@@ -2,7 +2,7 @@
 
 import math
 
-from fadecast.engine.remaining import Remaining
+from fadecast.engine.verdict.remaining import Remaining
 from fadecast.messages import Unit
 from fadecast.outlook.what_if import Pace, WhatIf
 

@@ -9,10 +9,10 @@ from typing import Literal
 import numpy as np
 from pydantic import BaseModel, Field
 
-from fadecast.engine.dating import moment
 from fadecast.engine.intake.readings import SECONDS_A_DAY
 from fadecast.engine.method import Floats
-from fadecast.engine.remaining import PERCENTILES, rounded
+from fadecast.engine.verdict.dating import moment
+from fadecast.engine.verdict.remaining import PERCENTILES, rounded
 from fadecast.messages import EolTime
 from fadecast.outlook.answers import Interval
 from fadecast.planning import counts

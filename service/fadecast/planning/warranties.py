@@ -8,10 +8,10 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from fadecast.engine.battery import Battery, Point
-from fadecast.engine.dating import moment
-from fadecast.engine.life import running_median
-from fadecast.engine.remaining import rounded
-from fadecast.engine.warranty import expiry, term_of
+from fadecast.engine.verdict.dating import moment
+from fadecast.engine.verdict.life import running_median
+from fadecast.engine.verdict.remaining import rounded
+from fadecast.engine.verdict.warranty import expiry, term_of
 from fadecast.planning import words
 
 State = Literal["covered", "under_promise", "expired", "undated", "none"]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pydantic_core import from_json
 
 from fadecast.engine.battery import Battery
-from fadecast.engine.warranty import TERMS
+from fadecast.engine.verdict.warranty import TERMS
 from fadecast.messages import Forecast
 from fadecast.store.database import Database
 from fadecast.store.groups import under

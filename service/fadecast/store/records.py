@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from fadecast.engine.dating import Calendar as Calendar
-from fadecast.engine.dating import Dates, dates_of
 from fadecast.engine.intake.changes import SetAt
 from fadecast.engine.intake.readings import Reading, Settings, Slot
+from fadecast.engine.verdict.dating import Calendar as Calendar
+from fadecast.engine.verdict.dating import Dates, dates_of
 from fadecast.errors import FadecastError
 from fadecast.messages import Forecast
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
-from fadecast.engine.dating import moment as moment
+from fadecast.engine.verdict.dating import moment as moment
 from fadecast.messages import EolTime, Forecast, Kind, Rul, Unit
 
 Statuses = dict[str, int]

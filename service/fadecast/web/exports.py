@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 
 from fadecast.engine.battery import Point
-from fadecast.engine.dating import moment
 from fadecast.engine.intake.readings import Settings
-from fadecast.engine.remaining import PERCENTILES, rounded
+from fadecast.engine.verdict.dating import moment
+from fadecast.engine.verdict.remaining import PERCENTILES, rounded
 from fadecast.messages import SettingsChange
 from fadecast.store.records import Listed
 

@@ -1,6 +1,7 @@
 """The prior that needs no cells of the user's. Its settings are data, in the profile `generic`."""
 
 import math
+from collections.abc import Callable
 from functools import cache, cached_property, partial
 from typing import Annotated, Literal
 
@@ -46,7 +47,8 @@ class Population(Strict):
 
     def components(self, curves: list["RealCurve"]) -> list[Component]:
         traits = self.model_dump(exclude={"shapes", "life", "share"})
-        of = partial(formula_components, fade=_FADE, log_noise=0.0, noise_sd=1.0, **traits)
+        traits |= {"fade": _FADE, "log_noise": 0.0, "noise_sd": 1.0}
+        of: Callable[..., list[Component]] = partial(formula_components, **traits)
         if self.shapes != "real":
             return of(_SHAPES[self.shapes](), share=self.share, log_life=math.log(self.life))
         share, log_life = self.share / max(len(curves), 1), math.log(self.life)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from fadecast.engine.intake.counter import check_not_reset
 from fadecast.engine.intake.readings import Measure, Reading, Settings, given_rating
 from fadecast.engine.profile import Profile
-from fadecast.engine.warranty import TERMS, check_terms
+from fadecast.engine.verdict.warranty import TERMS, check_terms
 from fadecast.errors import RejectedError
 from fadecast.messages import Measurement, Unit
 

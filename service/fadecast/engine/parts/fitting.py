@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from fadecast.engine.life import running_median
 from fadecast.engine.method import Cell, Floats
 from fadecast.engine.parts import curves
 from fadecast.engine.parts.lm import refine
+from fadecast.engine.verdict.life import running_median
 from fadecast.errors import FadecastError
 
 NEURON_CHOICES = range(2, 7)

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, field_validator, model_validator
 
 from fadecast.engine.intake.readings import Settings
-from fadecast.engine.warranty import check_terms
+from fadecast.engine.verdict.warranty import check_terms
 from fadecast.errors import RejectedError
 from fadecast.extensions.bms.presets import PRESETS
 from fadecast.extensions.bms.topics import TopicPattern, fill, wildcards_in

@@ -19,9 +19,9 @@ import numpy as np
 
 from fadecast.engine.battery import Battery
 from fadecast.engine.intake.readings import Reading, Settings
-from fadecast.engine.life import end_of_life
 from fadecast.engine.method import Cell
 from fadecast.engine.profile import Profile
+from fadecast.engine.verdict.life import end_of_life
 from fadecast.learning.live.members import Member
 from fadecast.learning.scores import Guess
 from fadecast.messages import Unit

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fadecast.engine.battery import Point
-from fadecast.engine.life import running_median
 from fadecast.engine.method import Cell, Told
 from fadecast.engine.profile import Profile
+from fadecast.engine.verdict.life import running_median
 from fadecast.messages import MAX_SIGNALS
 
 MOST_MEMBERS = 120

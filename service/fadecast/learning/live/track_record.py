@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from fadecast.engine.battery import Point
-from fadecast.engine.life import end_of_life
+from fadecast.engine.verdict.life import end_of_life
 from fadecast.learning.scores import Guess
 
 _FROM = 0.2  # of life

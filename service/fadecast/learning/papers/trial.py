@@ -9,9 +9,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from fadecast.engine.battery import Battery
-from fadecast.engine.life import end_of_life
 from fadecast.engine.method import Cell, Floats, Training
 from fadecast.engine.profile import Profile
+from fadecast.engine.verdict.life import end_of_life
 from fadecast.errors import FadecastError
 from fadecast.learning.fit import fit_profile
 from fadecast.learning.hindcast import follow

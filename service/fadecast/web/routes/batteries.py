@@ -11,9 +11,9 @@ from pydantic import Field
 
 from fadecast.daemon.app import Daemon, NotFoundError
 from fadecast.engine.battery import Point
-from fadecast.engine.dating import Dates
 from fadecast.engine.intake.readings import SETTING_NAMES
-from fadecast.engine.remaining import rounded
+from fadecast.engine.verdict.dating import Dates
+from fadecast.engine.verdict.remaining import rounded
 from fadecast.messages import Age, Forecast, SettingsChange
 from fadecast.web.answers import (
     Batteries,

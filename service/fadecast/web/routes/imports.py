@@ -13,7 +13,7 @@ from fadecast.engine.intake.admission import check_settings
 from fadecast.engine.intake.doubts import new_doubts
 from fadecast.engine.intake.readings import Reading, Settings
 from fadecast.engine.profile import Profile
-from fadecast.engine.warranty import check_terms
+from fadecast.engine.verdict.warranty import check_terms
 from fadecast.errors import RejectedError
 from fadecast.messages import Measurement, SettingsChange
 from fadecast.payloads import check_battery_id, parse_measurements

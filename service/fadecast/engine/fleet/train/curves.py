@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fadecast.engine.fleet.model.network import FIT_SHARES, weights_for
-from fadecast.engine.life import running_median
 from fadecast.engine.method import Floats
+from fadecast.engine.verdict.life import running_median
 
 
 class Curve(NamedTuple):

@@ -16,8 +16,8 @@ from fadecast.engine.fleet.train.mixture import prior_of
 from fadecast.engine.fleet.train.records import Seen, seen_at
 from fadecast.engine.fleet.untrained import for_aged_cells
 from fadecast.engine.health.belief import Health
-from fadecast.engine.life import end_of_life
 from fadecast.engine.method import Cell, Floats, Training
+from fadecast.engine.verdict.life import end_of_life
 from fadecast.errors import FadecastError
 from fadecast.messages import Unit
 

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from datetime import datetime
 
-from fadecast.engine.dating import Calendar, moment
 from fadecast.engine.intake.readings import SECONDS_A_DAY
 from fadecast.engine.intake.stage import Intake
+from fadecast.engine.verdict.dating import Calendar, moment
 from fadecast.messages import Unit
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from fadecast.engine.status import SURE, Limits
+from fadecast.engine.verdict.status import SURE, Limits
 
 
 class Facts(NamedTuple):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from fadecast.engine.health.belief import Belief
-from fadecast.engine.remaining import Remaining
+from fadecast.engine.verdict.remaining import Remaining
 
 SURE = 0.95
 _RECOVERY = 0.03  # this much health above the threshold, for `lasting`, undoes an end
