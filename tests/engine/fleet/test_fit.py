@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 from fadecast.engine.battery import Battery
+from fadecast.engine.fleet.learned import Effort
 from fadecast.engine.fleet.model.network import hidden_layer
 from fadecast.engine.fleet.train.curves import network_of
+from fadecast.engine.fleet.train.examples import examples_from
 from fadecast.engine.intake.readings import Settings
 from fadecast.engine.method import Told
 from fadecast.errors import FadecastError
@@ -106,3 +108,9 @@ def test_a_rated_life_informs_the_profile_of_a_young_fleet():
         return forecast(cells, aged_cell(2000, seed=20).until(100)).rul.p50
 
     assert left(4000) > 1.2 * left(1000)
+
+
+@pytest.mark.parametrize("life", [3.0, 30.0, 3000.0])
+def test_an_unfinished_cell_in_days_is_carried_on_at_its_own_pace(life):
+    (example,) = examples_from(training_on([aged_cell(life).until(0.7 * life)], "day"), Effort())
+    assert example.curve.life == pytest.approx(life, rel=0.3)

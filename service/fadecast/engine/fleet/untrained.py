@@ -31,6 +31,8 @@ _AGED_CELLS = {
     "usual_noise": 0.002,
 }
 _AGED_WIDENING = 0.83
+# In days they may be on a rig, whose short lives only a record with full weight can show.
+_AGED_IN_DAYS = {"evidence": 10.0, "maturity": 1.0, "most_youth": 3.0}
 _SHAPES = {"knee": shapes.knee_shapes, "smooth": shapes.smooth_shapes}
 
 
@@ -118,8 +120,10 @@ def formulas(told: Told) -> Learned:
 def for_aged_cells(told: Told) -> Learned:
     """For the first guess at a training cell that has not ended."""
     learned = formulas(told)
+    if told.unit == "day":
+        return learned.model_copy(update={"tuning": learned.tuning._replace(**_AGED_IN_DAYS)})
     aged = {"tuning": learned.tuning._replace(**_AGED_CELLS), "widening": _AGED_WIDENING}
-    return learned if told.unit == "day" else learned.model_copy(update=aged)
+    return learned.model_copy(update=aged)
 
 
 @cache
