@@ -5,6 +5,7 @@ import gc
 import logging
 import os
 import sys
+import warnings
 from importlib import import_module
 from typing import Annotated
 
@@ -98,6 +99,8 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing numba makes many objects and no garbage, which the collector would scan in vain.
     gc.set_threshold(20_000)
+    # FastAPI hushes this warning itself, but a compile on another thread can undo that.
+    warnings.filterwarnings("ignore", r".* was provided to the `Field\(\)` function, which has no")
     logging.basicConfig(format="fadecast: %(message)s", level=logging.WARNING)
     for package in ("fadecast", "fadecast_replay"):
         logging.getLogger(package).setLevel(logging.INFO)
