@@ -7,7 +7,7 @@ import { inScreenWords } from "../refusals.js";
 import { count, number } from "../words.js";
 
 const MOST_NAMED = 5;
-const LABELS = {
+export const LABELS = {
   temperature_c: "If kept at, °C",
   soc_percent: "If average charge were, %",
   now_temperature_c: "Temperature today, °C",

@@ -2,6 +2,7 @@ import { Refusal, get, reasonOf } from "../api.js";
 import { h } from "../dom.js";
 import { field, note, panel } from "../parts.js";
 import { chance, likely, number, range } from "../words.js";
+import { LABELS as KEEPING } from "./keeping.js";
 import { dateOf } from "./timing.js";
 
 const YEAR_MS = 365 * 86_400_000;
@@ -10,10 +11,7 @@ const LABELS = {
   by: "By the date",
   eol_percent: "If life ends at, %",
   cycles_per_day: "If cycles a day were",
-  temperature_c: "If kept at, °C",
-  soc_percent: "If average charge were, %",
-  now_temperature_c: "Temperature today, °C",
-  now_soc_percent: "Average charge today, %",
+  ...KEEPING,
 };
 
 const numberField = (name, placeholder, label = LABELS[name]) => field(label, { name, placeholder, type: "number", step: "any" });
